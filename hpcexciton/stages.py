@@ -17,7 +17,7 @@ from hpcexciton.io import packing
 from hpcexciton.io.checkpoint import Checkpoint
 from hpcexciton.io.hdf5 import Fields
 from hpcexciton.job import Job
-from hpcexciton.models.channels import Convolution
+from hpcexciton.models.channels import Convolution, EvenConvolution
 from hpcexciton.models.protocol import Factorisation
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.progress import Progress
@@ -97,7 +97,9 @@ class Stages:
                 lambda file: packing.unpack_channels(file, self.slab),
             )
             reversal = find_reversal(bands, channels)
-            direct = Convolution(self.slab, channels, self.job.dtype, paired=reversal is not None)
+            direct = (EvenConvolution if reversal else Convolution)(
+                self.slab, channels, self.job.dtype
+            )
             return Hamiltonian(
                 self.slab, bands.transition_cvk, direct, self._exchange(bands), reversal
             )

@@ -1,6 +1,6 @@
 """The Bethe-Salpeter Hamiltonian H = ε_c − ε_v + W + g V_x, as an operator or as matrix rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,6 @@ from hpcexciton.arrays import Array, batches, k_last
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.reversal import Reversal
 from hpcexciton.crystal.potential import Potential
-from hpcexciton.models.channels import Convolution
 from hpcexciton.models.protocol import Bloch, Model
 from hpcexciton.parallel.slab import Slab
 
@@ -20,9 +19,9 @@ class Hamiltonian:
 
     slab: Slab
     transition_cvk: Array
-    direct: Convolution | None = None
+    direct: Callable[[Array], Array] | None = None
     exchange_xp: Array | None = None
-    reversal: Reversal | None = None  # given if `direct` is paired
+    reversal: Reversal | None = None  # given if `direct` is an `EvenConvolution`
 
     def __call__(self, psi_p: Array) -> Array:
         """Hψ, for this rank's part of a flattened vector. Collective."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array, k_last, product
 from hpcexciton.parallel.fft import SlabFft
+from hpcexciton.parallel.halves import Halves
 from hpcexciton.parallel.slab import Slab
 
 
@@ -25,43 +26,54 @@ class Channels:
 
 
 class Convolution:
-    """Applies W in N log N time. One electron site at a time keeps the work in the cache.
+    """Applies W in N log N time. One electron site at a time keeps the work in the cache."""
 
-    A vector that time reversal leaves alone is real in real space. For those, `paired` sends two
-    electron sites through one FFT, as its real and imaginary part. The result is then Wψ plus a
-    part that is odd under time reversal, which the caller must remove.
-    """
-
-    def __init__(
-        self, slab: Slab, channels: Channels, dtype: Any = complex, paired: bool = False
-    ) -> None:
-        self.dtype, real = np.dtype(dtype), np.finfo(dtype).dtype
-        electron_eck = k_last(channels.electron_kce.swapaxes(1, 2), dtype)
-        potential_eihj = np.multiply(channels.potential_eihj, -1 / slab.mesh.size, dtype=real)
-        if paired:
-            electron_eck = _in_pairs(electron_eck, dtype)
-            potential_eihj = _in_pairs(potential_eihj, dtype).view(real)
-        self._electron_eck, self._potential_eihj = electron_eck, potential_eihj
-        self._hole_vhk = k_last(channels.hole_kvh, dtype)
-        self._conjugate_cek = electron_eck.conj().swapaxes(0, 1)
-        self._conjugate_vhk = self._hole_vhk.conj()
+    def __init__(self, slab: Slab, channels: Channels, dtype: Any = complex) -> None:
+        self.dtype = np.dtype(dtype)
         self._fft = SlabFft(slab, channels.hole_kvh.shape[2], dtype)
-        self._pair_ihj = self._fft.cells_isj.view(real) if paired else self._fft.cells_isj
+        self._electron_eck = k_last(channels.electron_kce.swapaxes(1, 2), dtype)
+        self._hole_vhk = k_last(channels.hole_kvh, dtype)
+        self._conjugate_cek = self._electron_eck.conj().swapaxes(0, 1)
+        self._conjugate_vhk = self._hole_vhk.conj()
+        self._potential_eihj = []
+        for given_ihj in channels.potential_eihj:
+            potential_ihj = np.empty_like(self._fft.cells_isj.real)  # in the same memory order
+            self._potential_eihj.append(np.divide(given_ihj, -slab.mesh.size, out=potential_ihj))
 
     def __call__(self, psi_cvk: Array) -> Array:
         fft = self._fft
         on_site_evk = product(self._electron_eck, psi_cvk.astype(self.dtype, copy=False))
         for on_site_vk, potential_ihj in zip(on_site_evk, self._potential_eihj, strict=True):
             product(on_site_vk[None], self._conjugate_vhk, out=fft.values_sk[None])
-            fft.to_cells()
-            self._pair_ihj *= potential_ihj
+            pair_ihj = fft.to_cells()
+            pair_ihj *= potential_ihj
             np.einsum("vhk,hk->vk", self._hole_vhk, fft.to_mesh(), out=on_site_vk)
         return np.einsum("cek,evk->cvk", self._conjugate_cek, on_site_evk)
 
 
-def _in_pairs(array_e: Array, dtype: Any) -> Array:
-    """a₀ + i a₁, a₂ + i a₃, …"""
-    packed_e = array_e[::2].astype(dtype, order="C")
-    for packed, odd in zip(packed_e, array_e[1::2], strict=False):
-        packed += 1j * odd
-    return packed_e
+class EvenConvolution:
+    """Applies W to a vector that is even under time reversal, and so is real in real space.
+
+    That takes only half of the mesh, so each half takes every second electron site. The result
+    is Wψ plus a part that is odd under time reversal, which the caller must remove.
+    """
+
+    def __init__(self, slab: Slab, channels: Channels, dtype: Any = complex) -> None:
+        self.dtype, self._halves = np.dtype(dtype), Halves(slab)
+        halves, real = self._halves, np.finfo(dtype).dtype
+        mine = slice(halves.group, None, halves.groups)
+        electron_eck, hole_hvk = (
+            halves.take(factor.T.astype(dtype))
+            for factor in (channels.electron_kce, channels.hole_kvh)
+        )
+        potential_eihj = [
+            halves.take_cells(potential_ihj.astype(real), e % halves.groups)
+            for e, potential_ihj in enumerate(channels.potential_eihj)
+        ]
+        on_half = Channels(electron_eck[mine].T, hole_hvk.T, np.array(potential_eihj[mine]))
+        del potential_eihj
+        self._convolution = Convolution(halves.slab, on_half, dtype)
+
+    def __call__(self, psi_cvk: Array) -> Array:
+        half_cvk = self._halves.take(psi_cvk.astype(self.dtype, copy=False))
+        return self._halves.give_back(self._convolution(half_cvk))

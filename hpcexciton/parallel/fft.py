@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from ducc0.fft import c2c
+from ducc0.fft import c2c, c2r, r2c
 
 from hpcexciton.arrays import Array
 from hpcexciton.parallel.slab import Slab
@@ -13,29 +13,20 @@ class SlabFft:
     """Transforms `count` functions at once, in buffers that it owns.
 
     `values_sk` holds this rank's rows of k. `cells_isj` holds all rows and this rank's columns
-    of the cells R, in the order in which the all-to-all delivers them, which saves a copy.
+    of the cells R. If the slab is of half the mesh, f(−k) = f*(k) is implied and f(R) is real.
     Neither direction is normalised.
     """
 
     def __init__(self, slab: Slab, count: int, dtype: Any = complex) -> None:
         self.slab = slab
-        rows, columns = slab.shape
-        columns_r = slab.team.shares(columns)
-        self.columns = columns_r[slab.team.rank]
-        width = self.columns.stop - self.columns.start
-        self._values_sij = np.zeros((count, rows, columns), dtype)
+        self.columns = slab.team.shares(slab.shape[1])[slab.team.rank]
+        self._values_sij = np.zeros((count, *slab.shape), dtype)
         self.values_sk = self._values_sij.reshape(count, slab.size)
-        self.cells_isj = np.zeros((slab.mesh.shape[0], count, width), dtype)
-
-        blocks_r = [self._values_sij[:, :, part].swapaxes(0, 1) for part in columns_r]
-        self._row_counts_r = np.array([block.size for block in blocks_r])
-        self._column_counts_r = np.array([self.cells_isj[part].size for part in slab.rows_r])
-        self._packed = np.zeros(self.values_sk.size, dtype)
-        parcels_r = np.split(self._packed, np.cumsum(self._row_counts_r)[:-1])
-        self._parcels = [
-            (block, parcel.reshape(block.shape))
-            for block, parcel in zip(blocks_r, parcels_r, strict=True)
-        ]
+        self._transpose = _Transpose(slab, self._values_sij)
+        self.cells_isj = turned_isj = self._transpose.turned_isj
+        if slab.half:
+            shape = (slab.mesh.shape[0], *turned_isj.shape[1:])
+            self.cells_isj = np.zeros_like(turned_isj, np.finfo(dtype).dtype, shape=shape)
 
     def cell_ijd(self) -> Array:
         """The indices of the cells that this rank holds."""
@@ -44,26 +35,67 @@ class SlabFft:
 
     def to_cells(self) -> Array:
         """f(R) = Σ_k exp(ik·R) f(k), from `values_sk` (which is lost) to `cells_isj`."""
-        self._transform(self._values_sij, axis=2, forward=False)
-        for block, parcel in self._parcels:
-            parcel[...] = block
-        self.slab.team.exchange(
-            self._packed, self._row_counts_r, self.cells_isj, self._column_counts_r
-        )
-        self._transform(self.cells_isj, axis=0, forward=False)
+        self._along_rows(forward=False)
+        self._transpose.to_columns()
+        self._along_columns(forward=False)
         return self.cells_isj
 
     def to_mesh(self) -> Array:
         """f(k) = Σ_R exp(−ik·R) f(R), from `cells_isj` (which is lost) to `values_sk`."""
-        self._transform(self.cells_isj, axis=0, forward=True)
-        self.slab.team.exchange(
-            self.cells_isj, self._column_counts_r, self._packed, self._row_counts_r
-        )
-        for block, parcel in self._parcels:
-            block[...] = parcel
-        self._transform(self._values_sij, axis=2, forward=True)
+        self._along_columns(forward=True)
+        self._transpose.to_rows()
+        self._along_rows(forward=True)
         return self.values_sk
 
-    def _transform(self, array: Array, axis: int, forward: bool) -> None:
-        if array.size:
-            c2c(array, axes=(axis,), forward=forward, out=array, nthreads=self.slab.threads)
+    def _along_rows(self, forward: bool) -> None:
+        if (values_sij := self._values_sij).size:
+            c2c(values_sij, axes=(2,), forward=forward, out=values_sij, nthreads=self.slab.threads)
+
+    def _along_columns(self, forward: bool) -> None:
+        turned_isj, cells_isj = self._transpose.turned_isj, self.cells_isj
+        options = {"axes": (0,), "forward": forward, "nthreads": self.slab.threads}
+        if not cells_isj.size:
+            return
+        if not self.slab.half:
+            c2c(cells_isj, out=cells_isj, **options)
+        elif forward:
+            r2c(cells_isj, out=turned_isj, **options)
+        else:
+            c2r(turned_isj, out=cells_isj, lastsize=len(cells_isj), **options)
+
+
+class _Transpose:
+    """Between whole rows, in `values_sij`, and whole columns, in `turned_isj`.
+
+    The latter is in the order in which the all-to-all delivers it, which saves a copy.
+    A rank that is alone has both already, and only takes another view.
+    """
+
+    def __init__(self, slab: Slab, values_sij: Array) -> None:
+        self._team = team = slab.team
+        self.turned_isj = values_sij.swapaxes(0, 1)
+        if team.size == 1:
+            return
+        self._blocks_r = [self.turned_isj[:, :, part] for part in team.shares(slab.shape[1])]
+        shape = (slab.rows_r[-1].stop, *self._blocks_r[team.rank].shape[1:])
+        self.turned_isj = np.zeros(shape, values_sij.dtype)
+        self._row_counts_r = np.array([block.size for block in self._blocks_r])
+        self._column_counts_r = np.array([self.turned_isj[part].size for part in slab.rows_r])
+        self._packed = np.zeros(values_sij.size, values_sij.dtype)
+        self._parcels_r = np.split(self._packed, np.cumsum(self._row_counts_r)[:-1])
+
+    def to_columns(self) -> None:
+        if self._team.size > 1:
+            for block, parcel in zip(self._blocks_r, self._parcels_r, strict=True):
+                parcel.reshape(block.shape)[...] = block
+            self._team.exchange(
+                self._packed, self._row_counts_r, self.turned_isj, self._column_counts_r
+            )
+
+    def to_rows(self) -> None:
+        if self._team.size > 1:
+            self._team.exchange(
+                self.turned_isj, self._column_counts_r, self._packed, self._row_counts_r
+            )
+            for block, parcel in zip(self._blocks_r, self._parcels_r, strict=True):
+                block[...] = parcel.reshape(block.shape)

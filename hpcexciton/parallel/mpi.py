@@ -28,8 +28,11 @@ class MpiTeam(Team):
         # Private communicators keep our messages apart from the caller's, and alarms from both.
         self.comm, self._alarm = comm.Dup(), comm.Dup()
         self.rank, self.size = comm.rank, comm.size
+        self._groups: dict[int, MpiTeam] = {}
 
     def close(self) -> None:
+        for group in self._groups.values():
+            group.close()
         self.comm.Free()
         self._alarm.Free()
 
@@ -53,6 +56,13 @@ class MpiTeam(Team):
 
     def exchange(self, send: Array, send_r: Array, receive: Array, receive_r: Array) -> None:
         self.comm.Alltoallv([send, send_r], [receive, receive_r])
+
+    def split(self, groups: int) -> Team:
+        if groups not in self._groups:
+            comm = self.comm.Split(self.rank * groups // self.size, self.rank)
+            self._groups[groups] = MpiTeam(comm)
+            comm.Free()
+        return self._groups[groups]
 
     def abort_unless_shared(self, error: BaseException) -> None:
         alarm = self._alarm

@@ -1,6 +1,5 @@
 """Each rank's rows of the k-mesh, and how it sees the rows next to them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.parallel.rows import Rows
 from hpcexciton.parallel.team import Team
 
 
@@ -19,10 +19,12 @@ class Slab:
     mesh: Mesh
     team: Team
     threads: int = 1
+    half: bool = False  # only rows 0 to N/2 are shared out: see `Halves`
 
     @cached_property
     def rows_r(self) -> list[slice]:
-        return self.team.shares(self.mesh.shape[0])
+        rows = self.mesh.shape[0]
+        return self.team.shares(rows // 2 + 1 if self.half else rows)
 
     @property
     def rows(self) -> slice:
@@ -49,25 +51,10 @@ class Slab:
         return self.index_kd() / self.mesh.shape
 
 
-class _Rows:
-    """Fetches rows from their owners. `wanted` says which rows the holder of a slab needs."""
-
-    def __init__(self, slab: Slab, wanted: Callable[[slice], Array]) -> None:
-        self._team = slab.team
-        wanted_r = [wanted(rows) % slab.mesh.shape[0] for rows in slab.rows_r]
-        given_r = [theirs[_within(theirs, slab.rows)] for theirs in wanted_r]
-        self._given = np.concatenate(given_r) - slab.rows.start
-        self._send_r = np.array([len(given) for given in given_r])
-        taken_r = [np.flatnonzero(_within(wanted_r[slab.team.rank], rows)) for rows in slab.rows_r]
-        self._order = np.argsort(np.concatenate(taken_r))
-        self._receive_r = np.array([len(taken) for taken in taken_r])
-
-    def __call__(self, grid: Array, axis: int) -> Array:
-        send = np.ascontiguousarray(np.moveaxis(grid, axis, 0)[self._given])
-        receive = np.empty((len(self._order), *send.shape[1:]), grid.dtype)
-        row_size = math.prod(send.shape[1:])
-        self._team.exchange(send, self._send_r * row_size, receive, self._receive_r * row_size)
-        return np.moveaxis(receive[self._order], 0, axis)
+def _fetcher(slab: Slab, wanted: Callable[[slice], Array]) -> Callable[[Array, int], Array]:
+    """`wanted` says which rows of the periodic mesh the holder of a slab needs."""
+    wanted_r = [wanted(rows) % slab.mesh.shape[0] for rows in slab.rows_r]
+    return Rows(slab.team, slab.rows_r, wanted_r).fetch
 
 
 class Halo:
@@ -80,7 +67,7 @@ class Halo:
             reach = self._reach[0] if rows.stop > rows.start else 0
             return np.r_[rows.start - reach : rows.start, rows.stop : rows.stop + reach]
 
-        self._fetch = _Rows(slab, beyond)
+        self._fetch = _fetcher(slab, beyond)
 
     def around(self, array: Array, axis: int) -> Callable[[Array], Array]:
         """Fetch the neighbouring rows of `array`, whose k axis is `axis`. Collective.
@@ -105,12 +92,8 @@ class Mirror:
 
     def __init__(self, slab: Slab) -> None:
         self._shape = slab.shape
-        self._fetch = _Rows(slab, lambda rows: -np.arange(rows.start, rows.stop))
+        self._fetch = _fetcher(slab, lambda rows: -np.arange(rows.start, rows.stop))
 
     def __call__(self, array_k: Array) -> Array:
         grid = self._fetch(array_k.reshape(*array_k.shape[:-1], *self._shape), array_k.ndim - 1)
         return np.concatenate([grid[..., :1], grid[..., :0:-1]], axis=-1).reshape(array_k.shape)
-
-
-def _within(indices: Array, span: slice) -> Array:
-    return (indices >= span.start) & (indices < span.stop)

@@ -38,6 +38,10 @@ class Team:
         """All-to-all of contiguous arrays, with a count of elements for each rank."""
         receive.reshape(-1)[:] = send.reshape(-1)
 
+    def split(self, groups: int) -> "Team":
+        """This rank's team, among `groups` equal teams of consecutive ranks."""
+        return self
+
     def abort_unless_shared(self, error: BaseException) -> None:
         """Returns if every rank has failed. Otherwise the others would wait for ever, so the
         lowest rank that has failed prints its error and aborts the job."""

@@ -8,7 +8,7 @@ from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors, fill_rows
 from hpcexciton.bse.operators import Observables
 from hpcexciton.bse.reversal import find_reversal
 from hpcexciton.job import load_job
-from hpcexciton.models.channels import Convolution
+from hpcexciton.models.channels import Convolution, EvenConvolution
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
 from tests.helpers import OBLIQUE, PLANE_WAVES, error, site_model, tables
@@ -48,7 +48,7 @@ def test_the_fft_kernel_is_the_matrix(model, size, conduction, reversible):
     reversal = find_reversal(bands, channels)
     assert (reversal is not None) == reversible
     for used in {None, reversal}:
-        direct = Convolution(bands.slab, channels, paired=used is not None)
+        direct = (EvenConvolution if used else Convolution)(bands.slab, channels)
         applied = matrix_of(
             Hamiltonian(bands.slab, bands.transition_cvk, direct, exchange_xp, used), job.pairs
         )
