@@ -93,7 +93,7 @@ def step(path: Path) -> None:
 def scalapack(path: Path) -> None:
     """The time of SLEPc's ScaLAPACK solve alone, on the job's own matrix."""
     from hpcexciton.bse.bands import solve_bands
-    from hpcexciton.bse.hamiltonian import fill_rows
+    from hpcexciton.bse.matrix import fill_rows
     from hpcexciton.job import load_job
     from hpcexciton.parallel.slab import Slab
     from hpcexciton.solvers import slepc

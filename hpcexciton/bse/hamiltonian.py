@@ -1,12 +1,11 @@
-"""The Bethe-Salpeter Hamiltonian H = ε_c − ε_v + W + g V_x, as an operator or as matrix rows."""
+"""The Bethe-Salpeter Hamiltonian H = ε_c − ε_v + W + g V_x, as an operator."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpcexciton.arrays import Array, batches, k_last
-from hpcexciton.bse.bands import Bands
+from hpcexciton.arrays import Array, k_last
 from hpcexciton.bse.reversal import Reversal
 from hpcexciton.crystal.potential import Potential
 from hpcexciton.models.protocol import Bloch, Model
@@ -58,35 +57,3 @@ def exchange_factors(
     count_c, count_v, count_x, _ = factor_cvxk.shape
     factor_xp = np.moveaxis(factor_cvxk, 2, 0).reshape(count_x, count_c * count_v * slab.size)
     return factor_xp * np.sqrt(model.spin_factor / slab.mesh.supercell.area)
-
-
-def fill_rows(
-    rows_pp: Array, bands: Bands, potential: Potential | None, exchange_xp: Array | None
-) -> Iterator[float]:
-    """Write this rank's rows of H, element by element, and yield the fraction done.
-
-    Columns follow the ranks' own orders, one after another. Each rank's states visit the
-    others in turn, so no rank holds the states of the whole mesh.
-    """
-    team, (count_c, count_v, count_k) = bands.slab.team, bands.shape
-    block = None if potential is None else bands.model.direct(bands.slab.mesh, potential)
-    rows_cvkp = rows_pp.reshape(*bands.shape, rows_pp.shape[1])
-    start = 0
-    for rank in range(team.size):
-        states, theirs_xp = team.broadcast((bands.states, exchange_xp), rank)
-        right = states.select(bands=bands.window.c), states.select(bands=bands.window.v)
-        width = count_c * count_v * len(states.k_kd)
-        columns_cvkp = rows_cvkp[..., start : start + width]
-        for part in batches(count_k, 2**17 // (count_c * count_v * width + 1)):
-            target = columns_cvkp[:, :, part]
-            target[...] = 0
-            if block is not None:
-                left = bands.conduction.select(part), bands.valence.select(part)
-                target -= block(left, right).reshape(target.shape)
-            if exchange_xp is not None and theirs_xp is not None:
-                mine_xcvk = exchange_xp.reshape(len(exchange_xp), *bands.shape)[..., part]
-                target += np.tensordot(mine_xcvk, theirs_xp.conj(), axes=(0, 0))
-        if rank == team.rank:
-            rows_pp[np.arange(width), start + np.arange(width)] += bands.transition_cvk.ravel()
-        start += width
-        yield (rank + 1) / team.size

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, batches
 from hpcexciton.bse.bands import Bands
-from hpcexciton.bse.hamiltonian import fill_rows
+from hpcexciton.bse.matrix import fill_rows
 from hpcexciton.bse.operators import Observables
 from hpcexciton.crystal.potential import Potential
 from hpcexciton.parallel.team import Team

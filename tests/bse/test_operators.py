@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from hpcexciton.bse.bands import solve_bands
-from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors, fill_rows
+from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
+from hpcexciton.bse.matrix import fill_rows
 from hpcexciton.bse.operators import Observables
 from hpcexciton.bse.reversal import find_reversal
 from hpcexciton.job import load_job
@@ -41,7 +42,10 @@ def test_the_fft_kernel_is_the_matrix(model, size, conduction, reversible):
     )
     rows = np.empty((job.pairs, job.pairs), complex)
     list(fill_rows(rows, bands, job.potential, exchange_xp))
-    assert error(rows, rows.conj().T) < 1e-13
+    pair = bands.conduction, bands.valence
+    whole = job.model.direct(job.mesh, job.potential)(pair, pair).reshape(rows.shape)
+    diagonal = np.diag(bands.transition_cvk.ravel())
+    assert error(rows, diagonal - whole + exchange_xp.T @ exchange_xp.conj()) < 1e-13
 
     fit = job.model.factorise(job.mesh, job.window, job.potential, 0.1, 1e-5)
     channels = fit.channels(bands.slab, bands.conduction, bands.valence)
