@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcexciton.arrays import Array, times
+from hpcexciton.arrays import Array
 from hpcexciton.response.basis import ExcitonBasis, Operator
+from hpcexciton.response.poles import pole_sum
 
 
 class Frequency:
@@ -18,11 +19,7 @@ class Frequency:
     @cached_property
     def _poles(self) -> dict[int, Array]:
         energy_r = self.basis.energy_n[self.basis.rows]
-        return {sign: _inverse(self.z, sign * energy_r) for sign in (1, -1)}
-
-    @cached_property
-    def _all_poles(self) -> dict[int, Array]:
-        return {sign: _inverse(self.z, sign * self.basis.energy_n) for sign in (1, -1)}
+        return {sign: np.reciprocal(self.z[..., None] - sign * energy_r) for sign in (1, -1)}
 
     @property
     def resonant(self) -> Array:
@@ -53,19 +50,15 @@ class Frequency:
             return 1j * (z * self.driven(u, x, sign) - undriven(u, x))
         result: Array = np.zeros(())
         if u.matrix_rn is not None:
-            poles = self._all_poles[1] if sign > 0 else self._all_poles[-1].conj()
-            state_fm = (poles * v.ground_n).reshape(self.z.size, -1)[:, v.span]
-            product_rf = times(u.matrix_rn[:, v.span], state_fm.T)
-            result = np.ascontiguousarray(product_rf.T).reshape(*self.z.shape, -1)
+            z_f = self.z.ravel() if sign > 0 else self.z.ravel().conj()
+            result = pole_sum(
+                u.matrix_rn[:, v.span], v.ground_n[v.span], sign * basis.energy_n[v.span], z_f
+            ).reshape(*self.z.shape, -1)
             result = result if sign > 0 else result.conj()
         if x := u.rate_of:
             detuning = z - sign * basis.energy_n[basis.rows]
             result = result + 1j * (undriven(x, v) - detuning * self.driven(x, v, sign))
         return result
-
-
-def _inverse(z: Array, energy_n: Array) -> Array:
-    return np.reciprocal(z[..., None] - energy_n)
 
 
 def first_order(o: Operator, u: Operator, z: Frequency) -> Array:
