@@ -95,7 +95,7 @@ def _positions(bands: Bands, state_np: Array, order: int) -> tuple[Array, Array]
     position, count, team = Position(bands, order), len(state_np), bands.slab.team
     between_nna, squared_n = np.empty((count, count, 2), complex), np.empty(count)
     for n, state_p in enumerate(state_np):
-        moved_ap = position(state_p)
+        moved_ap = position(state_p[None])[:, 0]
         between_nna[:, n] = (state_np @ adjoint(moved_ap)).conj()
         squared_n[n] = np.vdot(moved_ap, moved_ap).real
     return team.sum(between_nna), np.sqrt(team.sum(squared_n))

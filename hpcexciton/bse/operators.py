@@ -1,6 +1,6 @@
 """Position and momentum between electron-hole states."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,36 +54,33 @@ class Position:
             overlap_knm[part] = self.bands.model.overlap(
                 here.select(part), there, step_d / slab.mesh.shape
             )
-        overlap_nmij = k_last(overlap_knm).reshape(count_n, count_n, rows, columns)
-        electron_ccij = 1j * weight * overlap_nmij[window.c, window.c]
-        hole_vvij = overlap_nmij[window.v, window.v].conj().swapaxes(0, 1)
+        overlap_nm1ij = k_last(overlap_knm).reshape(count_n, count_n, 1, rows, columns)
+        electron_cc1ij = 1j * weight * overlap_nm1ij[window.c, window.c]
+        hole_vv1ij = overlap_nm1ij[window.v, window.v].conj().swapaxes(0, 1)
         if window.valence == 1:  # a number, so it can join the other factor
-            return step_d, (electron_ccij * hole_vvij).astype(self.dtype), None
-        return step_d, electron_ccij.astype(self.dtype), hole_vvij.astype(self.dtype, order="C")
+            return step_d, (electron_cc1ij * hole_vv1ij).astype(self.dtype), None
+        return step_d, electron_cc1ij.astype(self.dtype), hole_vv1ij.astype(self.dtype, order="C")
 
-    def __call__(self, psi_p: Array) -> Array:
-        """X_a ψ for each axis, (a, p). Collective."""
-        psi_cvk = psi_p.astype(self.dtype, copy=False).reshape(self.bands.shape)
-        shifted = self._halo.around(psi_cvk, 2)
+    def __call__(self, psi_np: Array) -> Array:
+        """X_a ψ_n for each axis and vector, (a, n, p). Collective."""
+        psi_cvnk = _by_band(psi_np.astype(self.dtype, copy=False), self.bands.shape)
+        shifted = self._halo.around(psi_cvnk, 3)
         rows, columns = self.bands.slab.shape
-        result_acvij = np.zeros((len(self.axes), *psi_cvk.shape[:2], rows, columns), self.dtype)
-        for some in batches(rows, 2**14 // (columns * len(psi_cvk))):  # to stay in the cache
-            term_cvij = np.empty_like(result_acvij[0, :, :, some])
+        result_acvnij = np.zeros((len(self.axes), *psi_cvnk.shape[:3], rows, columns), self.dtype)
+        for some in batches(rows, 2**14 // (columns * len(psi_cvnk))):  # to stay in the cache
+            here = np.s_[..., some, :]
+            term = np.empty_like(result_acvnij[0][here])
             for links, weight_a in zip(self._links_s, self._weight_sa, strict=True):
-                along_cvij = np.zeros_like(term_cvij)
-                for step_d, electron_ccij, hole_vvij in links:
-                    product(electron_ccij[:, :, some], shifted(step_d)[:, :, some], out=term_cvij)
-                    along_cvij += (
-                        term_cvij
-                        if hole_vvij is None
-                        else product(term_cvij, hole_vvij[:, :, some])
-                    )
-                for result_cvij, weight in zip(result_acvij, weight_a, strict=True):
-                    result_cvij[:, :, some] += weight * along_cvij
-        result_ap = result_acvij.reshape(len(self.axes), psi_p.size)
+                along = np.zeros_like(term)
+                for step_d, electron, hole in links:
+                    product(electron[here], shifted(step_d)[here], out=term)
+                    along += term if hole is None else product(term, hole[here])
+                for result_cvnij, weight in zip(result_acvnij, weight_a, strict=True):
+                    result_cvnij[here] += weight * along
+        result_anp = np.moveaxis(result_acvnij, 3, 1).reshape(len(self.axes), *psi_np.shape)
         for a, on_site in enumerate(self._on_site):
-            result_ap[a] += on_site(psi_p)
-        return result_ap
+            result_anp[a] += on_site(psi_np)
+        return result_anp
 
 
 class OneBody:
@@ -91,12 +88,17 @@ class OneBody:
 
     def __init__(self, bands: Bands, operator_knm: Array, dtype: Any = complex) -> None:
         self._shape, window = bands.shape, bands.window
-        self._electron_cck = k_last(operator_knm[:, window.c, window.c], dtype)
-        self._hole_vvk = k_last(operator_knm[:, window.v, window.v], dtype)
+        self._electron_cc1k = k_last(operator_knm[:, window.c, window.c, None], dtype)
+        self._hole_vv1k = k_last(operator_knm[:, window.v, window.v, None], dtype)
 
-    def __call__(self, psi_p: Array) -> Array:
-        psi_cvk = psi_p.reshape(self._shape)
-        return (product(self._electron_cck, psi_cvk) - product(psi_cvk, self._hole_vvk)).ravel()
+    def __call__(self, psi_np: Array) -> Array:
+        psi_cvnk = _by_band(psi_np, self._shape)
+        result_cvnk = product(self._electron_cc1k, psi_cvnk) - product(psi_cvnk, self._hole_vv1k)
+        return np.moveaxis(result_cvnk, 2, 0).reshape(psi_np.shape)
+
+
+def _by_band(psi_np: Array, shape: tuple[int, int, int]) -> Array:
+    return np.moveaxis(psi_np.reshape(len(psi_np), *shape), 0, 2)
 
 
 class Observables:
@@ -111,24 +113,35 @@ class Observables:
     ) -> None:
         self.bands, self.kinds, self.axes, self.dtype = bands, kinds, axes, dtype
         self.names = [kind + axis for kind in kinds for axis in axes]
+        # Short vectors go in stacks, which saves calls and messages. All ranks must agree.
+        self._together = 2**14 // int(bands.slab.team.max(bands.transition_cvk.size))
         if "X" in kinds:
             self._position = Position(bands, order, axes, dtype)
         if kinds.strip("X"):
             velocity_kanm = bands.solution.velocity_kanm
             self._momenta = [OneBody(bands, velocity_kanm[:, AXES.index(a)], dtype) for a in axes]
 
-    def __call__(self, psi_p: Array) -> list[Array]:
-        """Each operator applied to ψ, in the order of `names`. Collective."""
+    def __call__(self, psi_np: Sequence[Array] | Array) -> Array:
+        """Each operator on each vector, as (o, n, p) in the order of `names`. Collective."""
+        result_onp = np.empty((len(self.names), len(psi_np), len(psi_np[0])), self.dtype)
+        for some in batches(len(psi_np), self._together):
+            for result_np, applied_np in zip(
+                result_onp, self._apply(np.asarray(psi_np[some])), strict=True
+            ):
+                result_np[some] = applied_np
+        return result_onp
+
+    def _apply(self, psi_np: Array) -> list[Array]:
         applied = {}
         if "X" in self.kinds:
-            applied["X"] = list(self._position(psi_p))
+            applied["X"] = list(self._position(psi_np))
         if self.kinds.strip("X"):
-            applied["P"] = [momentum(psi_p) for momentum in self._momenta]
+            applied["P"] = [momentum(psi_np) for momentum in self._momenta]
         if "D" in self.kinds:
             energy_p = self.bands.transition_cvk.ravel()
-            commutator_ap = energy_p * np.array(applied["X"]) - self._position(energy_p * psi_p)
-            applied["D"] = list(np.array(applied["P"]) - 1j * commutator_ap)
-        return [vector_p for kind in self.kinds for vector_p in applied[kind]]
+            commutator_anp = energy_p * np.array(applied["X"]) - self._position(energy_p * psi_np)
+            applied["D"] = list(np.array(applied["P"]) - 1j * commutator_anp)
+        return [vector_np for kind in self.kinds for vector_np in applied[kind]]
 
 
 def on_ground_state(bands: Bands, kinds: str, axes: str) -> dict[str, Array]:

@@ -53,10 +53,10 @@ def exciton_basis(
     matrices = {name: np.empty((len(row_r), size), complex) for name in names}
     for strip in batches(size if observables else 0, 96):
         assert observables is not None
-        applied_sop = np.array([observables(state_p) for state_p in state_np[strip]])
+        applied_osp = observables(state_np[strip])
         within_r, below_r = (row_r >= strip.start) & (row_r < strip.stop), row_r >= strip.stop
-        for o, matrix_rn in enumerate(matrices.values()):
-            strip_sn = team.sum(applied_sop[:, o].conj() @ state_np[strip.start :].T)
+        for applied_sp, matrix_rn in zip(applied_osp, matrices.values(), strict=True):
+            strip_sn = team.sum(applied_sp.conj() @ state_np[strip.start :].T)
             matrix_rn[within_r, strip.start :] = strip_sn[row_r[within_r] - strip.start]
             matrix_rn[below_r, strip] = adjoint(strip_sn[:, row_r[below_r] - strip.start])
         advance(strip.stop / size)

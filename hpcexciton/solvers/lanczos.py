@@ -161,10 +161,8 @@ class Lanczos:
         columns_ojj = np.zeros((count, size, size - done), complex)
         for part in batches(size - done, CHUNK // count):
             new = range(done + part.start, done + part.stop)
-            applied_ojp = np.empty((count, len(new), length), observables.dtype)
-            for i, j in enumerate(new):
-                for o, applied_p in enumerate(observables(self.chunks[j // CHUNK][j % CHUNK])):
-                    np.conjugate(applied_p, out=applied_ojp[o, i])
+            applied_ojp = observables([self.chunks[j // CHUNK][j % CHUNK] for j in new])
+            np.conjugate(applied_ojp, out=applied_ojp)
             for chunk_jp, rows in zip(self.chunks, batches(new.stop, CHUNK), strict=False):
                 stored_jp = chunk_jp[: rows.stop - rows.start]
                 block_jo = stored_jp @ applied_ojp.reshape(count * len(new), length).T

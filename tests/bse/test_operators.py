@@ -92,5 +92,5 @@ def test_heights_weaken_the_attraction():
 @pytest.mark.parametrize(("model", "size"), [(OBLIQUE, [5, 8]), ({"preset": "mos2"}, [3, 7])])
 def test_the_observables_are_hermitian(model, size):
     job, bands = prepared(model, size, bands_conduction=2)
-    for matrix in matrix_of(Observables(bands, "XPD", "xy", 8), job.pairs):
+    for matrix in Observables(bands, "XPD", "xy", 8)(np.eye(job.pairs, dtype=complex)):
         assert error(matrix, matrix.conj().T) < 1e-12
