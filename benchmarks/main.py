@@ -2,6 +2,7 @@
 
 import sys
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,10 @@ if not WANNIER.exists():
 
 
 @cache
-def measured(name: str, ranks: int = 2) -> Run:
+def measured(name: str) -> Run:
     """The median of three runs, or a single run of a long job."""
-    runs = [timed_run(JOBS[name], ranks)]
-    runs += [timed_run(JOBS[name], ranks) for _ in range(2 if runs[0].seconds < 25 else 0)]
+    runs = [timed_run(JOBS[name])]
+    runs += [timed_run(JOBS[name]) for _ in range(2 if runs[0].seconds < 25 else 0)]
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
@@ -129,31 +130,46 @@ def accuracy() -> None:
         row(name, against(max(errors), 1e-3, ".1e"))
 
 
-def scaling() -> None:
-    heading(
-        "job",
-        "speed-up from 1 to 2 ranks",
-        "H over its FFTs",
-        "H over its FFTs less their transposes",
-        "H (ms)",
-        "2D FFTs",
-        "exchanges",
-        "MB sent per rank",
-        "reductions",
+def middle_and_range(ratios: list[float], target: float, least: bool = False) -> tuple[str, str]:
+    return (
+        against(float(np.median(ratios)), target, ".2f", least),
+        f"{min(ratios):.2f} to {max(ratios):.2f}",
     )
-    for name in ("paper", "million"):
-        found = probe("step", JOBS[name])
+
+
+def steps(run: Run) -> int:
+    names = ("position", "momentum")
+    paths = [f"/diagnostics/lanczos/response/{name}/steps" for name in names]
+    return sum(int(run.results[path]) for path in paths if path in run.results)
+
+
+def scaling() -> None:
+    """One and two ranks take turns, since the machine's speed wanders."""
+    heading("job", "speed-up", "range", "times on 1, 2 ranks (s)", "Lanczos steps on 1, 2 ranks")
+    for name, repeats in (("paper", 7), ("million", 3)):
+        pairs = [[timed_run(JOBS[name], ranks) for ranks in (1, 2)] for _ in range(repeats)]
+        seconds_r = np.median([[run.seconds for run in pair] for pair in pairs], axis=0)
         row(
             name,
-            against(measured(name, 1).seconds / measured(name).seconds, 1.7, ".2f", least=True),
-            against(found["apply"] / found["distributed"], 2, ".2f"),
-            against(found["apply"] / found["ffts"], 2, ".2f"),
-            f"{1e3 * found['apply']:.1f}",
-            found["transforms"],
-            found["exchanges"],
-            f"{found['bytes'] / 1e6:.1f}",
-            found["reductions"],
+            *middle_and_range([one.seconds / two.seconds for one, two in pairs], 1.7, least=True),
+            ", ".join(f"{seconds:.1f}" for seconds in seconds_r),
+            ", ".join(str(steps(run)) for run in pairs[0]),
         )
+
+
+def kernel() -> None:
+    heading("job", "ranks", "H (ms)", "H over its bare FFTs")
+    for name, ranks in product(("paper", "million"), (1, 2)):
+        found = probe("apply", JOBS[name], ranks)
+        ratio = against(found["apply"] / found["ffts"], 2, ".2f")
+        row(name, ranks, f"{1e3 * found['apply']:.1f}", ratio)
+
+
+def traffic() -> None:
+    heading("job", "ranks", "transposes", "with neighbours", "reductions", "messages", "MB")
+    for name, ranks in product(("paper", "million"), (2, 4, 8)):
+        *counts, sent = probe("traffic", JOBS[name], ranks).values()
+        row(name, ranks, *map(int, counts), f"{sent / 1e6:.2f}")
 
 
 def memory() -> None:
@@ -174,11 +190,15 @@ def memory() -> None:
 
 
 def dense() -> None:
-    heading("dense route at 48²", "whole run (s)", "ScaLAPACK alone (s)", "ratio")
+    heading("dense route at 48²", "whole run (s)", "ScaLAPACK alone (s)", "ratio", "range")
     for name, model in (("honeycomb", HONEYCOMB), ("plane waves", PLANE_WAVES)):
         tables = job(model, 48, solver={"method": "dense"})
-        whole, solve = timed_run(tables).seconds, probe("scalapack", tables)["solve"]
-        row(name, f"{whole:.1f}", f"{solve:.1f}", against(whole / solve, 1.5, ".2f"))
+        pairs = [(timed_run(tables).seconds, probe("scalapack", tables)["solve"]) for _ in range(3)]
+        row(
+            name,
+            *(f"{seconds:.1f}" for seconds in np.median(pairs, axis=0)),
+            *middle_and_range([whole / solve for whole, solve in pairs], 1.5),
+        )
 
 
 def frequency_map() -> None:
@@ -215,7 +235,7 @@ def curve() -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (table, accuracy, scaling, memory, dense, frequency_map, curve)
+    for section in (table, accuracy, scaling, kernel, traffic, memory, dense, frequency_map, curve)
 }
 
 if __name__ == "__main__":

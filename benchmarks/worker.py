@@ -4,7 +4,9 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,75 +21,97 @@ def run(path: Path) -> None:
     sys.exit(status)
 
 
-def _median_seconds(action: Callable[[], Any], team: Any) -> float:
-    samples = []
+def _median_seconds(team: Any, *actions: Callable[[], Any]) -> list[float]:
+    """The actions take turns, so that they meet the same machine."""
+    samples: list[list[float]] = [[] for _ in actions]
     for _ in range(41):
-        team.collect(None)
-        start = time.perf_counter()
-        action()
-        samples.append(time.perf_counter() - start)
-    return team.max(sorted(samples)[20])
+        for action, seconds in zip(actions, samples, strict=True):
+            team.collect(None)
+            start = time.perf_counter()
+            action()
+            seconds.append(time.perf_counter() - start)
+    return [team.max(sorted(seconds)[20]) for seconds in samples]
 
 
-def step(path: Path) -> None:
-    """One application of H beside its bare FFTs, and the traffic of one Lanczos step."""
-    import numpy as np
-    from ducc0.fft import c2c
-
-    from hpcexciton.bse.operators import Observables, on_ground_state
+@contextmanager
+def _prepared(path: Path) -> Iterator[tuple[Any, ...]]:
+    """The job, its counts of electron and hole sites, its bands and its H."""
     from hpcexciton.io.checkpoint import Checkpoint
     from hpcexciton.job import load_job
-    from hpcexciton.parallel.fft import SlabFft
     from hpcexciton.parallel.slab import Slab
-    from hpcexciton.solvers.lanczos import Lanczos
     from hpcexciton.stages import Stages
     from hpcexciton.tasks.run import checked_plan
     from hpcexciton.tasks.session import open_session
 
     with open_session(None, None, verbose=False) as session:
         job, team = load_job(path), session.team
-        slab, plan = Slab(job.mesh, team), checked_plan(session, job)
-        stages = Stages(job, slab, session.progress, Checkpoint(team))
+        factorisation = checked_plan(session, job).factorisation
+        stages = Stages(job, Slab(job.mesh, team), session.progress, Checkpoint(team))
         bands = stages.bands()
-        hamiltonian = stages.hamiltonian(bands, plan.factorisation)
-        start = on_ground_state(bands, "X", "x")
-        electrons, holes = plan.factorisation.counts
-        batches = -(-electrons // 2) if hamiltonian.reversal else electrons
-        rows_sij = np.zeros((holes, *slab.shape), job.dtype)
-        columns_isj = np.zeros((slab.shape[1], holes, slab.shape[0]), job.dtype)
+        yield job, factorisation.counts, bands, stages.hamiltonian(bands, factorisation)
 
-        def bare_ffts() -> None:
-            for _ in range(2 * batches):
-                c2c(rows_sij, axes=(2,), out=rows_sij)
-                c2c(columns_isj, axes=(0,), out=columns_isj)
 
-        fft = SlabFft(slab, holes, job.dtype)
-
-        def distributed_ffts() -> None:
-            for _ in range(batches):
-                fft.to_cells()
-                fft.to_mesh()
-
-        found = {
-            "distributed": _median_seconds(distributed_ffts, team),
-            "apply": _median_seconds(lambda: hamiltonian.on_even(start["Xx"]), team),
-            "ffts": _median_seconds(bare_ffts, team),
-            "transforms": 2 * batches * holes,
-        }
-        lanczos = Lanczos(hamiltonian, start, Observables(bands, "X", "x", 8, job.dtype))
-        sent, sums, exchange, total = [], [], team.exchange, team.sum
-
-        def counted_exchange(send: Any, send_r: Any, *rest: Any) -> None:
-            sent.append((send_r.sum() - send_r[team.rank]) * send.itemsize)
-            exchange(send, send_r, *rest)
-
-        team.exchange, team.sum = counted_exchange, lambda values: sums.append(1) or total(values)
-        lanczos.step()
-        found["reductions"] = len(sums)
-        lanczos.project()
-        found |= {"exchanges": len(sent), "bytes": int(sum(sent))}
+def _tell(team: Any, **found: float) -> None:
     if team.rank == 0:
         print(json.dumps(found))
+
+
+def apply(path: Path) -> None:
+    """One application of H, and the library calls that it needs, with nothing around them."""
+    import numpy as np
+    from ducc0.fft import c2c, c2r, r2c
+
+    with _prepared(path) as (job, (electrons, holes), bands, hamiltonian):
+        team, (rows, columns) = bands.slab.team, job.mesh.shape
+        assert team.size <= 2 and hamiltonian.reversal, "each rank must have whole, real FFTs"
+        half_hij = np.zeros((holes, rows // 2 + 1, columns), job.dtype)
+        cells_hij = np.zeros((holes, rows, columns), half_hij.real.dtype)
+
+        def bare_ffts() -> None:
+            for _ in range(team.rank, electrons, team.size):
+                c2c(half_hij, axes=(2,), out=half_hij, forward=False)
+                c2r(half_hij, axes=(1,), out=cells_hij, lastsize=rows, forward=False)
+                r2c(cells_hij, axes=(1,), out=half_hij)
+                c2c(half_hij, axes=(2,), out=half_hij)
+
+        psi_p = bands.dipole_cvk(0).ravel()
+        whole, ffts = _median_seconds(team, lambda: hamiltonian.on_even(psi_p), bare_ffts)
+        _tell(team, apply=whole, ffts=ffts)
+
+
+def traffic(path: Path) -> None:
+    """What the busiest rank sends in one Lanczos step, with its projection."""
+    from unittest.mock import patch
+
+    import numpy as np
+
+    from hpcexciton.bse.operators import Observables, on_ground_state
+    from hpcexciton.parallel.mpi import MpiTeam
+    from hpcexciton.solvers.lanczos import Lanczos
+
+    with _prepared(path) as (job, _, bands, hamiltonian):
+        team, observables = bands.slab.team, Observables(bands, "X", "x", 8, job.dtype)
+        lanczos = Lanczos(hamiltonian, on_ground_state(bands, "X", "x"), observables)
+        counts: Counter[str] = Counter()
+        exchange, total = MpiTeam.exchange, MpiTeam.sum
+
+        def counted_exchange(self: Any, send: Any, send_r: Any, *rest: Any) -> None:
+            away_r = np.delete(send_r, self.rank)
+            counts["transposes" if self is not team else "neighbours"] += 1
+            counts["messages"] += int(np.count_nonzero(away_r))
+            counts["bytes"] += int(away_r.sum()) * send.itemsize
+            exchange(self, send, send_r, *rest)
+
+        def counted_sum(self: Any, values: Any) -> Any:
+            counts["reductions"] += 1
+            return total(self, values)
+
+        with patch.object(MpiTeam, "exchange", counted_exchange):
+            with patch.object(MpiTeam, "sum", counted_sum):
+                lanczos.step()
+            lanczos.project()  # its one reduction serves many steps
+        names = ("transposes", "neighbours", "reductions", "messages", "bytes")
+        _tell(team, **{name: team.max(counts[name]) for name in names})
 
 
 def scalapack(path: Path) -> None:
@@ -116,10 +140,9 @@ def scalapack(path: Path) -> None:
         solver.setType("scalapack")
         start = time.perf_counter()
         solver.solve()
-        seconds = team.max(time.perf_counter() - start)
-    if team.rank == 0:
-        print(json.dumps({"solve": seconds}))
+        _tell(team, solve=team.max(time.perf_counter() - start))
 
 
 if __name__ == "__main__":
-    {"run": run, "step": step, "scalapack": scalapack}[sys.argv[1]](Path(sys.argv[2]))
+    tasks = {task.__name__: task for task in (run, apply, traffic, scalapack)}
+    tasks[sys.argv[1]](Path(sys.argv[2]))
