@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.measure import ROOT, Run, Tables, input_file, probe, timed_run
 from hpcexciton.analysis import cost
 from hpcexciton.job import load_job
+from hpcexciton.parallel.team import Team
 from hpcexciton.plots import style
 
 PLANE_WAVES, HONEYCOMB = {"preset": "hbn-pseudopotential"}, {"preset": "hbn-tight-binding"}
@@ -102,7 +103,7 @@ def table() -> None:
             time, memory = against(run.in_ffts, limits[name][0]) + " F", limits[name][1]
         with input_file(JOBS[name]) as path:
             loaded = load_job(path)
-        plan = cost.make_plan(loaded)
+        plan = cost.make_plan(loaded, Team())
         megabytes = 2 * cost.memory_per_rank(loaded, plan, 2) / 2**20
         estimate = f"{megabytes:,.0f} MB, {cost.seconds(loaded, plan, 2):.0f} s"
         row(name, f"{run.seconds:.1f}", time, against(sum(run.megabytes_r), memory), estimate)

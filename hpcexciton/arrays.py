@@ -1,11 +1,12 @@
 """Small array helpers. An array's name ends in its axes; docs/architecture.md has the letters."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 Array = np.ndarray[Any, Any]
+Apply = Callable[[Array], Array]  # an operator on this rank's part of a vector
 
 
 def batches(count: int, size: int) -> Iterator[slice]:

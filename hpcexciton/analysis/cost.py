@@ -11,6 +11,7 @@ from hpcexciton.errors import RunError
 from hpcexciton.job import Job
 from hpcexciton.models.protocol import Factorisation
 from hpcexciton.parallel.resources import MEGABYTE
+from hpcexciton.parallel.team import Team
 from hpcexciton.solvers.lanczos import CHUNK
 from hpcexciton.solvers.lowest import is_tiny
 
@@ -24,14 +25,19 @@ class Plan:
     basis_size: int  # the length of one Bloch state
 
 
-def make_plan(job: Job) -> Plan:
-    found, factorisation = survey(job.model, job.window, job.source), None
-    if job.potential is not None and not job.dense:
+def make_plan(job: Job, team: Team) -> Plan:
+    def look_at_bands() -> tuple[Survey, int]:
+        found = survey(job.model, job.window, job.source)
+        return found, job.model.solve(np.zeros((1, 2)), job.window).coeff_kng.shape[2]
+
+    def factorise() -> Factorisation | None:
+        if job.potential is None or job.dense:
+            return None
         accuracy = job.request.linewidth, job.settings.solver.tolerance
-        factorisation = job.model.factorise(job.mesh, job.window, job.potential, *accuracy)
-    return Plan(
-        found, factorisation, job.model.solve(np.zeros((1, 2)), job.window).coeff_kng.shape[2]
-    )
+        return job.model.factorise(job.mesh, job.window, job.potential, *accuracy)
+
+    (found, basis_size), factorisation = team.side_by_side(look_at_bands, factorise)
+    return Plan(found, factorisation, basis_size)
 
 
 def lanczos_steps(job: Job, plan: Plan) -> int:

@@ -1,11 +1,10 @@
 """The Bethe-Salpeter Hamiltonian H = ε_c − ε_v + W + g V_x, as an operator."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpcexciton.arrays import Array, k_last
+from hpcexciton.arrays import Apply, Array, k_last
 from hpcexciton.bse.reversal import Reversal
 from hpcexciton.crystal.potential import Potential
 from hpcexciton.models.protocol import Bloch, Model
@@ -18,7 +17,7 @@ class Hamiltonian:
 
     slab: Slab
     transition_cvk: Array
-    direct: Callable[[Array], Array] | None = None
+    direct: Apply | None = None
     exchange_xp: Array | None = None
     reversal: Reversal | None = None  # given if `direct` is an `EvenConvolution`
 

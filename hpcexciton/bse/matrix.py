@@ -1,7 +1,6 @@
 """The Bethe-Salpeter Hamiltonian as a matrix, element by element."""
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -20,8 +19,7 @@ def fill_rows(
     others in turn, so no rank holds the states of the whole mesh.
     """
     team, (count_c, count_v, count_k) = bands.slab.team, bands.shape
-    edges = accumulate(team.collect(len(rows_pp)), initial=0)
-    blocks_r = [rows_pp[:, start:stop] for start, stop in pairwise(edges)]
+    blocks_r = [rows_pp[:, span] for span in team.spans(len(rows_pp))]
     block = None if potential is None else bands.model.direct(bands.slab.mesh, potential)
     longest = int(team.max(count_k))
     # H = A + A†, where A is the upper triangle of each block, in steps that all ranks share.

@@ -10,6 +10,7 @@ from hpcexciton.io.values import pick
 from hpcexciton.job import Job, load_job
 from hpcexciton.models.presets import PRESETS
 from hpcexciton.parallel.resources import memory_per_rank
+from hpcexciton.parallel.team import Team
 
 _TEMPLATE = """\
 {about}
@@ -73,7 +74,7 @@ def _job(options: Namespace) -> Job:
 
 def check(options: Namespace) -> None:
     job, ranks = _job(options), options.ranks
-    plan = cost.make_plan(job)
+    plan = cost.make_plan(job, Team())
     memory, seconds = cost.memory_per_rank(job, plan, ranks), cost.seconds(job, plan, ranks)
     duration = (
         f"{seconds:.0f} s"

@@ -67,7 +67,8 @@ class EvenConvolution:
             for factor in (channels.electron_kce, channels.hole_kvh)
         )
         potential_eihj = [
-            halves.take_cells(potential_ihj.astype(real), e % halves.groups)
+            # Doubled, since the even part of g is half of g + Tg.
+            halves.take_cells(np.multiply(potential_ihj, 2, dtype=real), e % halves.groups)
             for e, potential_ihj in enumerate(channels.potential_eihj)
         ]
         on_half = Channels(electron_eck[mine].T, hole_hvk.T, np.array(potential_eihj[mine]))

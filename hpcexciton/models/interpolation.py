@@ -64,7 +64,8 @@ class _Probe:
         states = Bloch(self.slab.k_kd(), solution.coeff_kng)
         self.pair = states.select(bands=window.c), states.select(bands=window.v)
         energy_nk = solution.energy_kn.T
-        transition_cvk = energy_nk[window.c, None] - energy_nk[window.v]
+        # The gap may be closed, since another rank is still checking it.
+        transition_cvk = np.maximum(energy_nk[window.c, None] - energy_nk[window.v], 1e-6)
         self.shape, size = transition_cvk.shape, transition_cvk.size
         kernel_pp = -model.direct(mesh, potential)(self.pair, self.pair).reshape(size, size)
         energy_n, self.state_pn = np.linalg.eigh(np.diag(transition_cvk.ravel()) + kernel_pp)

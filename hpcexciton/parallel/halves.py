@@ -22,7 +22,7 @@ class Halves:
         self._row_gi = [sign * np.arange(rows) % rows for sign in (1, -1)[: self.groups]]
         wanted_r = [row_i[part] for row_i in self._row_gi for part in self.slab.rows_r]
         self._rows = Rows(team, whole.rows_r, wanted_r)
-        self._weight_i1 = np.where(2 * wanted_r[team.rank] % rows, 2, 1).astype(np.float32)[:, None]
+        self._own_mirrors = np.flatnonzero(2 * np.arange(rows)[whole.rows] % rows == 0)
 
         shares = [np.arange(columns)[part] for part in self.slab.team.shares(columns)]
         self._columns_g = [
@@ -45,10 +45,11 @@ class Halves:
         return grid.reshape(*others, self.slab.size)
 
     def give_back(self, array_k: Array) -> Array:
-        """A function g on the whole mesh, such that [g(k) + g*(−k)]/2 is the groups' sum."""
+        """A function g on the whole mesh, such that g(k) + g*(−k) is the sum over the groups."""
         others = array_k.shape[:-1]
-        grid = array_k.reshape(*others, *self.slab.shape) * self._weight_i1
-        return self._rows.add_up(grid, len(others)).reshape(*others, self._whole.size)
+        grid = self._rows.add_up(array_k.reshape(*others, *self.slab.shape), len(others))
+        grid[..., self._own_mirrors, :] /= 2
+        return grid.reshape(*others, self._whole.size)
 
     def take_cells(self, cells_isj: Array, group: int) -> Array:
         """From the cells of the whole mesh's `SlabFft` to those of one group's. The ranks of the

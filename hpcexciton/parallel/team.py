@@ -1,7 +1,7 @@
 """The collective operations that the program uses, here for one process without MPI."""
 
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,18 +57,35 @@ class Team:
         edges = [-(-count * rank // self.size) for rank in range(self.size + 1)]
         return [slice(start, stop) for start, stop in pairwise(edges)]
 
+    def spans(self, count: int) -> list[slice]:
+        """Where each rank's `count` items lie, if all are put in a row."""
+        edges = accumulate(self.collect(count), initial=0)
+        return [slice(start, stop) for start, stop in pairwise(edges)]
+
     def on_rank(self, root: int, action: Callable[[], T]) -> T:
         """Run `action` on one rank and give its result, or its refusal, to all."""
-        outcome: tuple[Any, Exception | None] = (None, None)
-        if self.rank == root:
-            try:
-                outcome = (action(), None)
-            except (InputError, RunError, OSError) as error:
-                outcome = (None, error)
-        result, failure = self.broadcast(outcome, root)
-        if failure is not None:
-            raise failure
-        return result
+        return _unwrap(self.broadcast(_attempt(action) if self.rank == root else None, root))
+
+    def side_by_side(self, *actions: Callable[[], Any]) -> list[Any]:
+        """Deal the actions out to the ranks, and give all results, or the first refusal, to all."""
+        if self.size == 1:
+            return [action() for action in actions]
+        outcomes_r = self.collect([_attempt(action) for action in actions[self.rank :: self.size]])
+        return [_unwrap(outcomes_r[n % self.size][n // self.size]) for n in range(len(actions))]
 
     def on_root(self, action: Callable[[], T]) -> T:
         return self.on_rank(0, action)
+
+
+def _attempt(action: Callable[[], Any]) -> tuple[Any, Exception | None]:
+    try:
+        return action(), None
+    except (InputError, RunError, OSError) as error:
+        return None, error
+
+
+def _unwrap(outcome: Any) -> Any:
+    result, failure = outcome
+    if failure is not None:
+        raise failure
+    return result

@@ -97,11 +97,19 @@ def _stalled(errors: list[float]) -> bool:
 
 
 def assess(
-    projection: Projection, request: Request, sheet: Sheet, team: Team, tolerance: float
+    projection: Projection,
+    request: Request,
+    sheet: Sheet,
+    team: Team,
+    tolerance: float,
+    basis: ExcitonBasis | None = None,
 ) -> Outcome:
-    """The spectra, and how far they lie from those of most of a stride earlier."""
+    """The spectra, and how far they lie from those of most of a stride earlier.
+
+    `basis` is that of the whole projection, if the caller has it already.
+    """
     steps = projection.steps
-    now = spectra(projection.basis(team), request, sheet)
+    now = spectra(basis or projection.basis(team), request, sheet)
     if projection.exhausted:
         return Outcome(now, 0.0, steps)
     earlier = spectra(
@@ -134,9 +142,10 @@ def converge(
             lanczos.step()
             advance(done)
         projection = lanczos.project()
+        basis = projection.basis(team)
         last = lanczos.exhausted or projection.steps >= max_steps or _stalled(history)
         if not last:
-            now = spectra(projection.basis(team), sample, sheet)
+            now = spectra(basis, sample, sheet)
             error = np.inf if before is None else change(now, before, tolerance)
             settled = error < 1e-9 or (
                 before is not None and _spread_settled(now, before, tolerance)
@@ -145,6 +154,7 @@ def converge(
             history.append(error)
             done = max(done, float(np.clip(np.log(max(error, target)) / np.log(target), 0, 0.99)))
         if last or (error <= target and settled):
-            outcome = assess(projection, request, sheet, team, tolerance)
+            outcome = assess(projection, request, sheet, team, tolerance, basis)
             if last or outcome.error <= target:
                 return projection, outcome
+        del basis  # as large as the projection

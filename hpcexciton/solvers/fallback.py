@@ -6,15 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Apply, Array
 from hpcexciton.parallel.team import Team
-
-Apply = Callable[[Array], Array]
-
-
-def _my_part(team: Team, local: int) -> slice:
-    start = sum(team.collect(local)[: team.rank])
-    return slice(start, start + local)
 
 
 def lowest_states(
@@ -28,7 +21,7 @@ def lowest_states(
     """Rank 0 runs LOBPCG, and the others serve it by applying the operators."""
     from scipy.sparse.linalg import lobpcg
 
-    mine = _my_part(team, guess_np.shape[1])
+    mine = team.spans(guess_np.shape[1])[team.rank]
     whole_pn = np.concatenate(team.collect(guess_np.T))
 
     def serve(order: tuple[int, Array] | None = None) -> Array | None:
@@ -62,4 +55,4 @@ def all_states(team: Team, local: int, fill: Callable[[Array], None]) -> tuple[A
     fill(rows_pp)
     matrix_pp = np.concatenate(team.collect(rows_pp))
     energy_n, state_pn = team.on_root(lambda: scipy.linalg.eigh(matrix_pp))
-    return energy_n, np.ascontiguousarray(state_pn[_my_part(team, local)].T)
+    return energy_n, np.ascontiguousarray(state_pn[team.spans(local)[team.rank]].T)

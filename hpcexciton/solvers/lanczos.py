@@ -5,6 +5,7 @@ that is all a resolvent needs. The Ritz pairs give spectra; they are not physica
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -32,7 +33,7 @@ class Projection:
 
     @property
     def steps(self) -> int:
-        return int(np.bincount(self.chain_j).max(initial=0))
+        return _longest(self.chain_j)
 
     @property
     def exhausted(self) -> bool:
@@ -42,8 +43,10 @@ class Projection:
     def basis(self, team: Team, steps: int | None = None) -> ExcitonBasis:
         """The Ritz pairs of the first `steps` steps, one chain after another."""
         members = [np.flatnonzero(self.chain_j == a)[:steps] for a in range(len(self.ground))]
-        # One rank diagonalises, since all must agree on the signs.
-        solved = team.on_root(lambda: [_diagonalise(self.tridiagonal_js[j]) for j in members])
+        # One rank diagonalises each chain, since all must agree on the signs.
+        solved = team.side_by_side(
+            *(partial(_diagonalise, self.tridiagonal_js[j]) for j in members)
+        )
         energy_n = np.concatenate([energies for energies, _ in solved])
         edges = np.cumsum([0, *map(len, members)])
         spans = [slice(start, stop) for start, stop in pairwise(edges)]
@@ -65,6 +68,10 @@ class Projection:
         return ExcitonBasis(
             energy_n, ground, matrices, rows, team.sum, dict(zip(ground, spans, strict=True))
         )
+
+
+def _longest(chain_j: Array) -> int:
+    return int(np.bincount(chain_j).max(initial=0))
 
 
 def _diagonalise(tridiagonal_js: Array) -> tuple[Array, Array]:
@@ -105,8 +112,12 @@ class Lanczos:
         return len(self.log_js)
 
     @property
+    def chain_j(self) -> Array:
+        return self.log_js[:, 0].real.astype(int)
+
+    @property
     def steps(self) -> int:
-        return int(np.bincount(self.log_js[:, 0].real.astype(int)).max(initial=0))
+        return _longest(self.chain_j)
 
     @property
     def exhausted(self) -> bool:
@@ -117,7 +128,7 @@ class Lanczos:
             self._advance(int(chain))
 
     def _advance(self, chain: int) -> None:
-        vector_p, is_first = self.current_ap[chain], chain not in self.log_js[:, 0]
+        vector_p, is_first = self.current_ap[chain], chain not in self.chain_j
         self._store(vector_p)
         rest_p = self.hamiltonian.on_even(vector_p)
         _subtract(rest_p, self.beta_a[chain], self.previous_ap[chain])
@@ -151,9 +162,7 @@ class Lanczos:
             self._extend(self.observables)
             matrices = dict(zip(self.observables.names, self.matrix_ojj, strict=True))
         ground = dict(zip(self.start, self.log_js[:, 3:].T, strict=True))
-        return Projection(
-            self.log_js[:, 0].real.astype(int), self.log_js[:, 1:3].real, ground, matrices
-        )
+        return Projection(self.chain_j, self.log_js[:, 1:3].real, ground, matrices)
 
     def _extend(self, observables: Observables) -> None:
         done, size = self.matrix_ojj.shape[1], self.size

@@ -8,7 +8,6 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.bse.hamiltonian import Hamiltonian
-from hpcexciton.parallel.team import Team
 from hpcexciton.solvers import fallback, slepc
 
 DEGENERATE = 2e-5  # eV: states this close form one level
@@ -129,13 +128,9 @@ def _from_matrix(hamiltonian: Hamiltonian, count: int) -> States:
     team, local = hamiltonian.slab.team, hamiltonian.transition_cvk.size
 
     def fill(rows_pp: Array) -> None:
-        for column, unit_p in enumerate(_unit_vectors(team, local)):
+        start = team.spans(local)[team.rank].start
+        for column, unit_p in enumerate(np.eye(rows_pp.shape[1], local, -start, dtype=complex)):
             rows_pp[:, column] = hamiltonian(unit_p)
 
     every = States(*fallback.all_states(team, local, fill), 0.0)
     return _polish(hamiltonian, every.lowest(count).state_np)
-
-
-def _unit_vectors(team: Team, local: int) -> Array:
-    sizes_r = team.collect(local)
-    return np.eye(sum(sizes_r), local, -sum(sizes_r[: team.rank]), dtype=complex)

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Apply, Array
 from hpcexciton.errors import RunError
 from hpcexciton.parallel.team import Team
 
-Apply = Callable[[Array], Array]
 _started: dict[str, Any] = {}
 
 

@@ -90,7 +90,7 @@ def run_job(session: Session, job: Job, restart: bool = False, overwrite: bool =
 
 def checked_plan(session: Session, job: Job) -> Plan:
     team = session.team
-    plan = team.on_root(lambda: make_plan(job))
+    plan = make_plan(job, team)
     limit, reason = min(team.collect(memory_per_rank(len(team.collect_on_node(None)))))
     require_memory(job, plan, team.size, limit, reason)
     return plan

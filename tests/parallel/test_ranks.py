@@ -5,16 +5,26 @@ import pytest
 import hpcexciton
 from hpcexciton.parallel import resources
 from hpcexciton.parallel.team import Team
-from tests.helpers import HONEYCOMB, command, difference, error, finish, launch, tables, write_input
+from tests.helpers import (
+    HONEYCOMB,
+    OBLIQUE,
+    command,
+    difference,
+    error,
+    finish,
+    launch,
+    tables,
+    write_input,
+)
 
 
 def on_ranks(ranks, *words):
     return finish(launch("-m", "tests.parallel.on_ranks", *words, ranks=ranks), timeout=60)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 5])
-def test_fft_halo_and_mirror_match_numpy(ranks):
-    done = on_ranks(ranks, "slabs")
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 5, 6])
+def test_distributed_operators_match_numpy_and_one_rank(ranks):
+    done = on_ranks(ranks, "operators")
     assert done.returncode == 0, done.stderr
 
 
@@ -44,6 +54,14 @@ def test_bad_input_is_reported_once(tmp_path, words):
     assert done.stderr.count("error:") == 1
     assert "Traceback" not in done.stderr
     assert os.listdir(tmp_path) == ["job.toml"]
+
+
+def test_a_metal_is_refused_while_another_rank_factorises_it(tmp_path):
+    metal = OBLIQUE | {"form_factors": [{"g": [1, 0], "value": [0.0, 0.0]}]}
+    done = command("run", write_input(tmp_path, tables(metal, 6)), ranks=2, cwd=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr.count("the gap is closed") == 1
+    assert "Warning" not in done.stderr
 
 
 @pytest.mark.parametrize("method", ["lanczos", "dense"])
