@@ -16,7 +16,8 @@ def run(path: Path) -> None:
     from hpcexciton.cli.main import main
     from hpcexciton.parallel.resources import peak_memory
 
-    status = main(["run", str(path), "-o", str(path.with_suffix(".h5"))])
+    sys.argv[1:] = ["run", str(path), "-o", str(path.with_suffix(".h5"))]
+    status = main()
     path.with_name(f"{os.getpid()}.peak").write_text(str(peak_memory() / 2**20))
     sys.exit(status)
 

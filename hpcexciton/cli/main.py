@@ -1,6 +1,7 @@
 """Parses the command line, runs the command, and turns failures into one message and a status."""
 
 import argparse
+import gc
 import os
 import re
 import sys
@@ -8,6 +9,7 @@ import time
 import traceback
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import NoReturn
 
 from hpcexciton import __version__
@@ -177,6 +179,18 @@ def split_petsc_options(words: list[str]) -> tuple[list[str], list[str]]:
     return ours, theirs
 
 
+def _load(name: str, own_process: bool) -> ModuleType:
+    """Modules live to the end, and searching them for garbage costs a tenth of a small job."""
+    if not own_process:
+        return import_module(f"hpcexciton.cli.{name}")
+    gc.disable()
+    try:
+        return import_module(f"hpcexciton.cli.{name}")
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def main(arguments: list[str] | None = None) -> int:
     ours, petsc = split_petsc_options(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
@@ -184,10 +198,8 @@ def main(arguments: list[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # a cluster's locale may lack Å
     options = build_parser().parse_args(ours, argparse.Namespace(petsc=petsc))
     try:
-        return (
-            getattr(import_module(f"hpcexciton.cli.{options.module}"), options.command)(options)
-            or 0
-        )
+        module = _load(options.module, own_process=arguments is None)
+        return getattr(module, options.command)(options) or 0
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
