@@ -120,7 +120,7 @@ def test_ranks_agree(tmp_path, model, size, changes, method):
         **changes,
     )
     alone = hpcexciton.run(job)
-    for ranks in (2, 3):
+    for ranks in (2, 3, 4) if model is OBLIQUE else (2, 3):  # on 4, each half is shared again
         shared = run_on(ranks, tmp_path, job)
         assert shared.attributes["ranks"] == ranks
         assert shared.attributes["writer"] == "parallel"
