@@ -97,9 +97,8 @@ class Stages:
                 lambda file: packing.unpack_channels(file, self.slab),
             )
             reversal = find_reversal(bands, channels)
-            direct = (EvenConvolution if reversal else Convolution)(
-                self.slab, channels, self.job.dtype
-            )
+            convolution = EvenConvolution if reversal else Convolution
+            direct = convolution(self.slab, channels, self.job.dtype)
             return Hamiltonian(
                 self.slab, bands.transition_cvk, direct, self._exchange(bands), reversal
             )

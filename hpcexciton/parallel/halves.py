@@ -25,17 +25,10 @@ class Halves:
         self._own_mirrors = np.flatnonzero(2 * np.arange(rows)[whole.rows] % rows == 0)
 
         shares = [np.arange(columns)[part] for part in self.slab.team.shares(columns)]
+        none = [np.zeros(0, int)] * (team.size - len(shares))
         self._columns_g = [
-            Rows(
-                team,
-                team.shares(columns),
-                [
-                    share[: None if g == group else 0]
-                    for g in range(self.groups)
-                    for share in shares
-                ],
-            )
-            for group in range(self.groups)
+            Rows(team, team.shares(columns), wanted_r)
+            for wanted_r in (shares + none, none + shares)[: self.groups]
         ]
 
     def take(self, array_k: Array) -> Array:

@@ -157,4 +157,4 @@ def converge(
             outcome = assess(projection, request, sheet, team, tolerance, basis)
             if last or outcome.error <= target:
                 return projection, outcome
-        del basis  # as large as the projection
+        del basis  # frees its matrices for the next stride
