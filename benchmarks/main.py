@@ -146,13 +146,17 @@ def steps(run: Run) -> int:
 
 def scaling() -> None:
     """One and two ranks take turns, since the machine's speed wanders."""
-    heading("job", "speed-up", "range", "times on 1, 2 ranks (s)", "Lanczos steps on 1, 2 ranks")
-    for name, repeats in (("paper", 7), ("million", 3)):
-        pairs = [[timed_run(JOBS[name], ranks) for ranks in (1, 2)] for _ in range(repeats)]
+    heading("job", "speed-up", "range", "ideal job", "times on 1, 2 ranks (s)", "Lanczos steps")
+    for name, repeats in (("paper", 15), ("million", 7)):
+        pairs, ideal = [], []
+        for _ in range(repeats):
+            pairs.append([timed_run(JOBS[name], ranks) for ranks in (1, 2)])
+            ideal.append(probe("ideal", {}, 1)["seconds"] / probe("ideal", {}, 2)["seconds"])
         seconds_r = np.median([[run.seconds for run in pair] for pair in pairs], axis=0)
         row(
             name,
             *middle_and_range([one.seconds / two.seconds for one, two in pairs], 1.7, least=True),
+            f"{np.median(ideal):.2f}",
             ", ".join(f"{seconds:.1f}" for seconds in seconds_r),
             ", ".join(str(steps(run)) for run in pairs[0]),
         )

@@ -115,6 +115,22 @@ def traffic(path: Path) -> None:
         _tell(team, **{name: team.max(counts[name]) for name in names})
 
 
+def ideal(path: Path) -> None:
+    """A perfectly parallel job: FFTs within the cache, and a barrier after every few ms."""
+    import numpy as np
+    from ducc0.fft import c2c
+
+    from hpcexciton.parallel.mpi import join
+
+    with join() as team:
+        values, start = np.zeros((500, 108), np.complex64), time.perf_counter()
+        for _ in range(400):
+            for _ in range(80 // team.size):
+                c2c(values, axes=(1,), out=values)
+            team.comm.Barrier()
+        _tell(team, seconds=time.perf_counter() - start)
+
+
 def scalapack(path: Path) -> None:
     """The time of SLEPc's ScaLAPACK solve alone, on the job's own matrix."""
     from hpcexciton.bse.bands import solve_bands
@@ -145,5 +161,5 @@ def scalapack(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (run, apply, traffic, scalapack)}
+    tasks = {task.__name__: task for task in (run, apply, traffic, ideal, scalapack)}
     tasks[sys.argv[1]](Path(sys.argv[2]))

@@ -113,8 +113,8 @@ class Observables:
     ) -> None:
         self.bands, self.kinds, self.axes, self.dtype = bands, kinds, axes, dtype
         self.names = [kind + axis for kind in kinds for axis in axes]
-        # Short vectors go in stacks, which saves calls and messages. All ranks must agree.
-        self._together = 2**14 // int(bands.slab.team.max(bands.transition_cvk.size))
+        # Stacks of vectors save calls, messages and reads of the overlaps. All ranks must agree.
+        self._together = max(2**14 // int(bands.slab.team.max(bands.transition_cvk.size)), 2)
         if "X" in kinds:
             self._position = Position(bands, order, axes, dtype)
         if kinds.strip("X"):

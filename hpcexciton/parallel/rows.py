@@ -20,7 +20,8 @@ class Rows:
         # What stays on this rank is only copied.
         self._kept = _as_slice(self._given_r[team.rank]), _as_slice(taken_r[team.rank])
         self._given_r[team.rank] = taken_r[team.rank] = np.zeros(0, int)
-        self._given, self._taken = np.concatenate(self._given_r), np.concatenate(taken_r)
+        self._given = _as_slice(np.concatenate(self._given_r))
+        self._taken = _as_slice(np.concatenate(taken_r))
         self._send_r = np.array([len(given) for given in self._given_r])
         self._receive_r = np.array([len(taken) for taken in taken_r])
 
