@@ -147,16 +147,16 @@ def steps(run: Run) -> int:
 def scaling() -> None:
     """One and two ranks take turns, since the machine's speed wanders."""
     heading("job", "speed-up", "range", "ideal job", "times on 1, 2 ranks (s)", "Lanczos steps")
-    for name, repeats in (("paper", 15), ("million", 7)):
+    for name, repeats in (("paper", 11), ("million", 5)):
         pairs, ideal = [], []
         for _ in range(repeats):
             pairs.append([timed_run(JOBS[name], ranks) for ranks in (1, 2)])
-            ideal.append(probe("ideal", {}, 1)["seconds"] / probe("ideal", {}, 2)["seconds"])
+            ideal.append(list(probe("ideal", {}).values()))
         seconds_r = np.median([[run.seconds for run in pair] for pair in pairs], axis=0)
         row(
             name,
             *middle_and_range([one.seconds / two.seconds for one, two in pairs], 1.7, least=True),
-            f"{np.median(ideal):.2f}",
+            f"{np.divide(*np.sum(ideal, axis=0)):.2f}",
             ", ".join(f"{seconds:.1f}" for seconds in seconds_r),
             ", ".join(str(steps(run)) for run in pairs[0]),
         )

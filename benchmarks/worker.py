@@ -116,19 +116,35 @@ def traffic(path: Path) -> None:
 
 
 def ideal(path: Path) -> None:
-    """A perfectly parallel job: FFTs within the cache, and a barrier after every few ms."""
+    """A perfectly parallel job: FFTs within the cache, and a barrier after every few ms.
+
+    Short spells on one rank and on all take turns, and their times are added up.
+    """
     import numpy as np
     from ducc0.fft import c2c
 
     from hpcexciton.parallel.mpi import join
 
-    with join() as team:
-        values, start = np.zeros((500, 108), np.complex64), time.perf_counter()
-        for _ in range(400):
-            for _ in range(80 // team.size):
+    values = np.zeros((500, 108), np.complex64)
+
+    def spell(ranks: int, meet: Callable[[], None]) -> float:
+        start = time.perf_counter()
+        for _ in range(20):
+            for _ in range(80 // ranks):
                 c2c(values, axes=(1,), out=values)
+            meet()
+        return time.perf_counter() - start
+
+    with join() as team:
+        alone = together = 0.0
+        for _ in range(20):
+            alone += spell(1, lambda: None) if team.rank == 0 else 0
+            finished = team.comm.Ibarrier()
+            while not finished.Test():
+                time.sleep(0.002)  # a rank that spins would slow a core that it shares
             team.comm.Barrier()
-        _tell(team, seconds=time.perf_counter() - start)
+            together += spell(team.size, team.comm.Barrier)
+        _tell(team, alone=alone, together=together)
 
 
 def scalapack(path: Path) -> None:
