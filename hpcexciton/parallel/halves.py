@@ -17,18 +17,24 @@ class Halves:
         self._whole, team, (rows, columns) = whole, whole.team, whole.mesh.shape
         self.groups = 1 if team.size % 2 else 2
         self.group = team.rank * self.groups // team.size
-        self.slab = Slab(whole.mesh, team.split(self.groups), whole.threads, half=True)
+        mine = team.half() if self.groups == 2 else team
+        self.slab = Slab(whole.mesh, mine, whole.threads, half=True)
 
-        self._row_gi = [sign * np.arange(rows) % rows for sign in (1, -1)[: self.groups]]
-        wanted_r = [row_i[part] for row_i in self._row_gi for part in self.slab.rows_r]
+        signs = (1, -1)[: self.groups]
+        self._row_gi = [sign * np.arange(rows) % rows for sign in signs]
+        wanted_r = [
+            row_i[part]
+            for sign, row_i in zip(signs, self._row_gi, strict=True)
+            for part in self.slab.rows_r[::sign]
+        ]
         self._rows = Rows(team, whole.rows_r, wanted_r)
         self._own_mirrors = np.flatnonzero(2 * np.arange(rows)[whole.rows] % rows == 0)
 
-        shares = [np.arange(columns)[part] for part in self.slab.team.shares(columns)]
+        shares = [np.arange(columns)[part] for part in mine.shares(columns)]
         none = [np.zeros(0, int)] * (team.size - len(shares))
         self._columns_g = [
             Rows(team, team.shares(columns), wanted_r)
-            for wanted_r in (shares + none, none + shares)[: self.groups]
+            for wanted_r in (shares + none, none + shares[::-1])[: self.groups]
         ]
 
     def take(self, array_k: Array) -> Array:

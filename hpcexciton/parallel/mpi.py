@@ -28,11 +28,11 @@ class MpiTeam(Team):
         # Private communicators keep our messages apart from the caller's, and alarms from both.
         self.comm, self._alarm = comm.Dup(), comm.Dup()
         self.rank, self.size = comm.rank, comm.size
-        self._groups: dict[int, MpiTeam] = {}
+        self._half: MpiTeam | None = None
 
     def close(self) -> None:
-        for group in self._groups.values():
-            group.close()
+        if self._half is not None:
+            self._half.close()
         self.comm.Free()
         self._alarm.Free()
 
@@ -57,12 +57,14 @@ class MpiTeam(Team):
     def exchange(self, send: Array, send_r: Array, receive: Array, receive_r: Array) -> None:
         self.comm.Alltoallv([send, send_r], [receive, receive_r])
 
-    def split(self, groups: int) -> Team:
-        if groups not in self._groups:
-            comm = self.comm.Split(self.rank * groups // self.size, self.rank)
-            self._groups[groups] = MpiTeam(comm)
+    def half(self) -> Team:
+        if self._half is None:
+            comm = self.comm.Split(
+                2 * self.rank // self.size, min(self.rank, self.size - self.rank)
+            )
+            self._half = MpiTeam(comm)
             comm.Free()
-        return self._groups[groups]
+        return self._half
 
     def abort_unless_shared(self, error: BaseException) -> None:
         alarm = self._alarm

@@ -38,8 +38,8 @@ class Team:
         """All-to-all of contiguous arrays, with a count of elements for each rank."""
         receive.reshape(-1)[:] = send.reshape(-1)
 
-    def split(self, groups: int) -> "Team":
-        """This rank's team, among `groups` equal teams of consecutive ranks."""
+    def half(self) -> "Team":
+        """This rank's half of an even team. The upper half counts from the last rank down."""
         return self
 
     def abort_unless_shared(self, error: BaseException) -> None:
