@@ -232,8 +232,9 @@ def curve() -> None:
         figure, (axes,) = style.panels(1, 1, 4.6, 3.0)
         for label, times in routes.items():
             axes.loglog([size**2 for size in times], list(times.values()), "o-", label=label)
+        axes.set_ylim(top=4 * axes.get_ylim()[1])  # room for the legend
         axes.set(xlabel="k-points", ylabel="Wall time on two cores (s)", title="Two-band hBN")
-        axes.legend(loc="lower right")
+        axes.legend(loc="upper right")
         style.save(figure, ROOT / "docs/images/time.png")
     print("\nWrote docs/images/time.png")
 
