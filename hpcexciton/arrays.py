@@ -1,6 +1,7 @@
 """Small array helpers. An array's name ends in its axes; docs/architecture.md has the letters."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,11 @@ def batches(count: int, size: int) -> Iterator[slice]:
     """Slices of at most `size` that cover range(count)."""
     size = max(size, 1)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def end_to_end(lengths: Iterable[int]) -> list[slice]:
+    """Where pieces of these lengths lie, if they are put in a row."""
+    return [slice(start, stop) for start, stop in pairwise(accumulate(lengths, initial=0))]
 
 
 def adjoint(matrices: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from ducc0.fft import c2c, c2r, r2c
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Array, end_to_end
 from hpcexciton.parallel.slab import Slab
 
 
@@ -82,7 +82,7 @@ class _Transpose:
         self._row_counts_r = np.array([block.size for block in self._blocks_r])
         self._column_counts_r = np.array([self.turned_isj[part].size for part in slab.rows_r])
         self._packed = np.zeros(values_sij.size, values_sij.dtype)
-        self._parcels_r = np.split(self._packed, np.cumsum(self._row_counts_r)[:-1])
+        self._parcels_r = [self._packed[part] for part in end_to_end(self._row_counts_r)]
 
     def to_columns(self) -> None:
         if self._team.size > 1:

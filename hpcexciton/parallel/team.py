@@ -1,12 +1,12 @@
 """The collective operations that the program uses, here for one process without MPI."""
 
 from collections.abc import Callable
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Array, end_to_end
 from hpcexciton.errors import InputError, RunError
 
 T = TypeVar("T")
@@ -59,8 +59,7 @@ class Team:
 
     def spans(self, count: int) -> list[slice]:
         """Where each rank's `count` items lie, if all are put in a row."""
-        edges = accumulate(self.collect(count), initial=0)
-        return [slice(start, stop) for start, stop in pairwise(edges)]
+        return end_to_end(self.collect(count))
 
     def on_rank(self, root: int, action: Callable[[], T]) -> T:
         """Run `action` on one rank and give its result, or its refusal, to all."""

@@ -8,6 +8,8 @@ from hpcexciton.arrays import Array, times
 # Poles beyond FAR half-widths from the middle of an interval are a polynomial on it, to round-off:
 # the error of interpolation falls as (2 FAR)^−NODES.
 FAR, NODES = 4, 18
+_NODE_T = chebpts1(NODES)
+_TO_SERIES_TT = np.linalg.inv(chebvander(_NODE_T, NODES - 1))
 
 
 def pole_sum(matrix_rm: Array, weight_m: Array, pole_m: Array, z_f: Array) -> Array:
@@ -25,8 +27,6 @@ def pole_sum(matrix_rm: Array, weight_m: Array, pole_m: Array, z_f: Array) -> Ar
     far_weight_m = weight_m.copy()
     far_weight_m[near] = 0
 
-    node_t = chebpts1(NODES)
-    to_series_tt = np.linalg.inv(chebvander(node_t, NODES - 1))
-    from_nodes_ft = chebvander((z_f - middle).real / half, NODES - 1) @ to_series_tt
-    far_fr = times(from_nodes_ft, summed(middle + half * node_t, slice(None), far_weight_m).T)
+    from_nodes_ft = chebvander((z_f - middle).real / half, NODES - 1) @ _TO_SERIES_TT
+    far_fr = times(from_nodes_ft, summed(middle + half * _NODE_T, slice(None), far_weight_m).T)
     return far_fr + summed(z_f, near, weight_m[near]).T

@@ -6,13 +6,12 @@ that is all a resolvent needs. The Ritz pairs give spectra; they are not physica
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import eig_banded
 from scipy.linalg.blas import zaxpy
 
-from hpcexciton.arrays import Array, adjoint, batches, real_if_exact, times
+from hpcexciton.arrays import Array, adjoint, batches, end_to_end, real_if_exact, times
 from hpcexciton.bse.hamiltonian import Hamiltonian
 from hpcexciton.bse.operators import Observables
 from hpcexciton.parallel.team import Team
@@ -48,8 +47,7 @@ class Projection:
             *(partial(_diagonalise, self.tridiagonal_js[j]) for j in members)
         )
         energy_n = np.concatenate([energies for energies, _ in solved])
-        edges = np.cumsum([0, *map(len, members)])
-        spans = [slice(start, stop) for start, stop in pairwise(edges)]
+        spans = end_to_end(map(len, members))
         rows = team.shares(len(energy_n))[team.rank]
         every = slice(0, len(energy_n))
 
