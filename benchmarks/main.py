@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import ROOT, Run, Tables, input_file, probe, timed_run
-from hpcexciton.analysis import cost
-from hpcexciton.job import load_job
 from hpcexciton.parallel.team import Team
+from hpcexciton.planning import cost
+from hpcexciton.planning.job import load_job
 from hpcexciton.plots import style
 
 PLANE_WAVES, HONEYCOMB = {"preset": "hbn-pseudopotential"}, {"preset": "hbn-tight-binding"}

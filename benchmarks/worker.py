@@ -37,10 +37,10 @@ def _median_seconds(team: Any, *actions: Callable[[], Any]) -> list[float]:
 @contextmanager
 def _prepared(path: Path) -> Iterator[tuple[Any, ...]]:
     """The job, its counts of electron and hole sites, its bands and its H."""
-    from hpcexciton.io.checkpoint import Checkpoint
-    from hpcexciton.job import load_job
     from hpcexciton.parallel.slab import Slab
+    from hpcexciton.planning.job import load_job
     from hpcexciton.stages import Stages
+    from hpcexciton.storage.checkpoint import Checkpoint
     from hpcexciton.tasks.run import checked_plan
     from hpcexciton.tasks.session import open_session
 
@@ -151,8 +151,8 @@ def scalapack(path: Path) -> None:
     """The time of SLEPc's ScaLAPACK solve alone, on the job's own matrix."""
     from hpcexciton.bse.bands import solve_bands
     from hpcexciton.bse.matrix import fill_rows
-    from hpcexciton.job import load_job
     from hpcexciton.parallel.slab import Slab
+    from hpcexciton.planning.job import load_job
     from hpcexciton.solvers import slepc
     from hpcexciton.tasks.session import open_session
 

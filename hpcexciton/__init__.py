@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hpcexciton.errors import InputError, RunError
-    from hpcexciton.io.results import Results, load
-    from hpcexciton.models.tight_binding import tight_binding
+    from hpcexciton.input.tight_binding import tight_binding
+    from hpcexciton.results.results import Results, load
     from hpcexciton.tasks.dispersion import dispersion
     from hpcexciton.tasks.respond import respond
     from hpcexciton.tasks.run import run
@@ -29,13 +29,13 @@ __all__ = [
 
 _HOMES = {
     "InputError": "errors",
-    "Results": "io.results",
+    "Results": "results.results",
     "RunError": "errors",
     "dispersion": "tasks.dispersion",
-    "load": "io.results",
+    "load": "results.results",
     "respond": "tasks.respond",
     "run": "tasks.run",
-    "tight_binding": "models.tight_binding",
+    "tight_binding": "input.tight_binding",
 }
 
 

@@ -7,25 +7,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcexciton.analysis.gaps import require_gap
 from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands, solve_bands
+from hpcexciton.bse.channels import Convolution, EvenConvolution
+from hpcexciton.bse.factors import Factorisation
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
 from hpcexciton.bse.operators import Observables, on_ground_state
 from hpcexciton.bse.reversal import find_reversal
-from hpcexciton.io import packing
-from hpcexciton.io.checkpoint import Checkpoint
-from hpcexciton.io.hdf5 import Fields
-from hpcexciton.job import Job
-from hpcexciton.models.channels import Convolution, EvenConvolution
-from hpcexciton.models.protocol import Factorisation
 from hpcexciton.parallel.slab import Slab
+from hpcexciton.planning.gaps import require_gap
+from hpcexciton.planning.job import Job
 from hpcexciton.progress import Progress
 from hpcexciton.response.processes import Sheet, spectra
 from hpcexciton.solvers import dense
 from hpcexciton.solvers.convergence import Outcome, Response, assess, converge
 from hpcexciton.solvers.lanczos import Lanczos, Projection
 from hpcexciton.solvers.lowest import States, lowest_excitons
+from hpcexciton.storage import packing
+from hpcexciton.storage.checkpoint import Checkpoint
+from hpcexciton.storage.hdf5 import Fields
 
 FAMILY_NAMES = {"X": "position", "P": "momentum"}
 T = TypeVar("T")

@@ -1,11 +1,11 @@
 """The whole calculation: model → bands → operators → exciton basis → tensors → record."""
 
 from hpcexciton.analysis import diagnostics
-from hpcexciton.analysis.cost import Plan
 from hpcexciton.analysis.excitons import describe_excitons
 from hpcexciton.bse.hamiltonian import Hamiltonian
-from hpcexciton.io.record import Record
+from hpcexciton.planning.cost import Plan
 from hpcexciton.stages import Stages
+from hpcexciton.storage.record import Record
 
 
 def compute(stages: Stages, plan: Plan) -> Record:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import hpcexciton
-from hpcexciton.job import load_job
+from hpcexciton.planning.job import load_job
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "results/paper"

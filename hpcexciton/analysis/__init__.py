@@ -1,1 +1,1 @@
-"""What a run says about its bands, excitons, mesh and cost."""
+"""All that comes after the solvers: what the excitons are like, and how good the spectra are."""

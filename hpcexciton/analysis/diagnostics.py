@@ -4,14 +4,14 @@ from itertools import product
 
 import numpy as np
 
-from hpcexciton.analysis.gaps import CLOSED, Survey
-from hpcexciton.analysis.symmetry import symmetry_breaking
 from hpcexciton.bse.bands import Bands
-from hpcexciton.io.record import Record
-from hpcexciton.models.protocol import Factorisation
+from hpcexciton.bse.factors import Factorisation
+from hpcexciton.crystal.symmetry import symmetry_breaking
 from hpcexciton.parallel.slab import Halo
+from hpcexciton.planning.gaps import CLOSED, Survey
 from hpcexciton.response.processes import PROCESSES, Request, Spectra
 from hpcexciton.solvers.convergence import SHARE_OF_TOLERANCE, Response, least_peak, spread
+from hpcexciton.storage.record import Record
 
 MOST_STEP_PER_BROADENING = 4.0
 LEAST_SUPERCELL_PER_RADIUS = 8.0

@@ -8,10 +8,10 @@ from hpcexciton.analysis.real_space import density_about_hole
 from hpcexciton.arrays import Array, adjoint, k_last, product
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.operators import Position, on_ground_state
-from hpcexciton.io.hdf5 import Field, Fields
-from hpcexciton.io.packing import by_k
-from hpcexciton.io.schema import Settings
+from hpcexciton.input.schema import Settings
 from hpcexciton.solvers.lowest import DEGENERATE, States
+from hpcexciton.storage.hdf5 import Field, Fields
+from hpcexciton.storage.packing import by_k
 from hpcexciton.units import HBAR2_OVER_M
 
 MOST_PICTURES = 12  # levels

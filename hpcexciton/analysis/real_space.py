@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array, batches, k_last, product
 from hpcexciton.bse.bands import Bands
-from hpcexciton.io.hdf5 import Field, Fields
+from hpcexciton.storage.hdf5 import Field, Fields
 
 MOST_POINTS = 2**16  # in one picture
 SAME_SITE = 0.7  # Å: orbitals this close share the hole

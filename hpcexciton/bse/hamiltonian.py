@@ -6,9 +6,9 @@ import numpy as np
 
 from hpcexciton.arrays import Apply, Array, k_last
 from hpcexciton.bse.reversal import Reversal
-from hpcexciton.crystal.potential import Potential
 from hpcexciton.models.protocol import Bloch, Model
 from hpcexciton.parallel.slab import Slab
+from hpcexciton.screening.potential import Potential
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 
 from hpcexciton.arrays import Array, batches
 from hpcexciton.bse.bands import Bands
-from hpcexciton.crystal.potential import Potential
 from hpcexciton.models.protocol import Bloch, DirectBlock
 from hpcexciton.parallel.team import Team
+from hpcexciton.screening.potential import Potential
 
 
 def fill_rows(

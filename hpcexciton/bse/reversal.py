@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, k_last, peak, product
 from hpcexciton.bse.bands import Bands
-from hpcexciton.models.channels import Channels
+from hpcexciton.bse.channels import Channels
 from hpcexciton.parallel.slab import Mirror
 
 EXACT = 1e-9

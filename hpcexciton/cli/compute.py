@@ -4,9 +4,9 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
-from hpcexciton.io.results import Results
-from hpcexciton.io.settings import parse_override
-from hpcexciton.job import Job, load_job
+from hpcexciton.input.settings import parse_override
+from hpcexciton.planning.job import Job, load_job
+from hpcexciton.results.results import Results
 from hpcexciton.solvers import slepc
 from hpcexciton.tasks.run import run_job
 from hpcexciton.tasks.session import Session, open_session

@@ -9,10 +9,10 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from hpcexciton.io import hdf5
 from hpcexciton.parallel.launcher import launched_rank, launched_tasks
 from hpcexciton.parallel.team import Team
 from hpcexciton.solvers import slepc
+from hpcexciton.storage import hdf5
 
 Finding = tuple[str, str]  # "ok", "limited" (a fallback takes over) or "broken", and the text
 

@@ -3,14 +3,14 @@
 from argparse import Namespace
 from pathlib import Path
 
-from hpcexciton.analysis import cost
 from hpcexciton.errors import InputError, RunError
-from hpcexciton.io.settings import parse_override
-from hpcexciton.io.values import pick
-from hpcexciton.job import Job, load_job
-from hpcexciton.models.presets import PRESETS
+from hpcexciton.input.presets import PRESETS
+from hpcexciton.input.settings import parse_override
+from hpcexciton.input.values import pick
 from hpcexciton.parallel.resources import memory_per_rank
 from hpcexciton.parallel.team import Team
+from hpcexciton.planning import cost
+from hpcexciton.planning.job import Job, load_job
 
 _TEMPLATE = """\
 {about}

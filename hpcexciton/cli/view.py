@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from hpcexciton.errors import InputError, RunError
-from hpcexciton.io.export import TABLES, write_csv
-from hpcexciton.io.results import Results, load
+from hpcexciton.results.export import TABLES, write_csv
+from hpcexciton.results.results import Results, load
 
 T = TypeVar("T")
 

@@ -7,9 +7,7 @@ from typing import Protocol
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
-from hpcexciton.crystal.potential import Potential
-from hpcexciton.models.channels import Channels
-from hpcexciton.parallel.slab import Slab
+from hpcexciton.screening.potential import Potential
 
 
 @dataclass(frozen=True)
@@ -58,23 +56,6 @@ class Solution:
     margin_ks: Array  # energy from the window's edges to the bands below and above it
 
 
-class Factorisation(Protocol):
-    """A recipe for `Channels` on any mesh."""
-
-    @property
-    def counts(self) -> tuple[int, int]:
-        """The numbers of electron sites and hole sites."""
-
-    @property
-    def error(self) -> float:
-        """The expected error of a spectrum, relative to its peak."""
-
-    def setup_bytes(self) -> int:
-        """The memory for each k-point that `channels` needs while it works."""
-
-    def channels(self, slab: Slab, conduction: Bloch, valence: Bloch) -> Channels: ...
-
-
 # The direct attraction −W between two sets of pairs, each given as (conduction, valence),
 # as an array (c, v, k, c′, v′, k′) in eV.
 DirectBlock = Callable[[tuple[Bloch, Bloch], tuple[Bloch, Bloch]], Array]
@@ -110,11 +91,6 @@ class Model(Protocol):
 
     def direct(self, mesh: Mesh, potential: Potential) -> DirectBlock:
         """The direct kernel, element by element."""
-
-    def factorise(
-        self, mesh: Mesh, window: Window, potential: Potential, broadening: float, tolerance: float
-    ) -> Factorisation:
-        """The direct kernel in factors, good enough for spectra to `tolerance`."""
 
     def exchange(
         self, conduction: Bloch, valence: Bloch, potential: Potential, momentum_a: Array

@@ -7,10 +7,9 @@ import numpy as np
 from hpcexciton.arrays import Array, adjoint, batches
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
-from hpcexciton.crystal.potential import Potential
-from hpcexciton.models.interpolation import choose_points
 from hpcexciton.models.plane_waves import PlaneWaves
-from hpcexciton.models.protocol import Bloch, DirectBlock, Factorisation, Solution, Window
+from hpcexciton.models.protocol import Bloch, DirectBlock, Solution, Window
+from hpcexciton.screening.potential import Potential
 from hpcexciton.units import HBAR2_OVER_M
 
 
@@ -139,11 +138,6 @@ class Pseudopotential:
         moved_kng = np.zeros(bra_kng.shape, complex)
         moved_kng[..., ket_g] = bra_kng[..., bra_g].conj()
         return np.tensordot(ket_lmg, moved_kng, axes=(2, 2))
-
-    def factorise(
-        self, mesh: Mesh, window: Window, potential: Potential, broadening: float, tolerance: float
-    ) -> Factorisation:
-        return choose_points(self, mesh, window, potential, broadening, tolerance)
 
     def exchange(
         self, conduction: Bloch, valence: Bloch, potential: Potential, momentum_a: Array

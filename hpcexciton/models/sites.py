@@ -7,11 +7,9 @@ import numpy as np
 from hpcexciton.arrays import Array, adjoint
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
-from hpcexciton.crystal.potential import Potential
-from hpcexciton.models.channels import Channels
 from hpcexciton.models.protocol import Bloch, DirectBlock, Solution, Window
-from hpcexciton.parallel.fft import SlabFft
-from hpcexciton.parallel.slab import Slab
+from hpcexciton.screening.point_charges import attraction, exchange_modes
+from hpcexciton.screening.potential import Potential
 
 
 @dataclass(eq=False)
@@ -95,21 +93,12 @@ class SiteModel:
         up_kng = states.coeff_kng[:, :, self.spin_up_g]
         return np.einsum("kng,kmg->knm", up_kng.conj(), up_kng)
 
-    def attraction(self, mesh: Mesh, potential: Potential, cell_ijd: Array) -> Array:
-        """V(|R + τ_e − τ_h|) for the nearest image on the supercell, (e, i, h, j)."""
-        cell_ka = self.lattice.cartesian(cell_ijd.reshape(-1, 2))
-        rows, columns, _ = cell_ijd.shape
-        distance_eihj = np.empty((self.band_count, rows, self.band_count, columns))
-        for e, h in np.ndindex(self.band_count, self.band_count):
-            *offset_a, height = self.sites_sa[e] - self.sites_sa[h]
-            nearest_ka = mesh.supercell.fold(cell_ka + offset_a)
-            squared_k = np.einsum("ka,ka->k", nearest_ka, nearest_ka) + height**2
-            distance_eihj[e, :, h] = np.sqrt(squared_k).reshape(rows, columns)
-        return potential.between_sites(distance_eihj, self.lattice)
-
     def direct(self, mesh: Mesh, potential: Potential) -> DirectBlock:
-        cell_ijd = np.moveaxis(np.indices(mesh.shape), 0, -1)
-        table_eihj = np.fft.fft2(self.attraction(mesh, potential, cell_ijd), axes=(1, 3))
+        cell_rd = np.indices(mesh.shape).reshape(2, -1).T
+        table_ehr = attraction(potential, mesh, self.sites_sa, cell_rd)
+        table_eihj = np.fft.fft2(table_ehr.reshape(*table_ehr.shape[:2], *mesh.shape)).swapaxes(
+            1, 2
+        )
         table_eihj /= mesh.size
 
         def block(left: tuple[Bloch, Bloch], right: tuple[Bloch, Bloch]) -> Array:
@@ -127,44 +116,11 @@ class SiteModel:
 
         return block
 
-    def factorise(
-        self, mesh: Mesh, window: Window, potential: Potential, broadening: float, tolerance: float
-    ) -> "PointCharges":
-        return PointCharges(self, potential)
-
     def exchange(
         self, conduction: Bloch, valence: Bloch, potential: Potential, momentum_a: Array
     ) -> Array:
-        index_xd, weight_x = potential.exchange_terms(self.lattice, momentum_a)
-        q_xa = self.lattice.reciprocal.cartesian(index_xd) + momentum_a
-        apart_gha = self.sites_sa[:, None] - self.sites_sa
-        decay_ghx = np.abs(apart_gha[..., 2:]) * np.linalg.norm(q_xa, axis=1)
-        coupling_gh = np.exp(1j * apart_gha[..., :2] @ q_xa.T - decay_ghx) @ weight_x
-        strength_x, mode_gx = np.linalg.eigh(coupling_gh)
         density_kcvg = conduction.coeff_kng.conj()[:, :, None] * valence.coeff_kng[:, None]
-        return density_kcvg @ (mode_gx * np.sqrt(strength_x.clip(0)))
-
-
-@dataclass(frozen=True)
-class PointCharges:
-    """The kernel of a site model is already in factors, with the eigenvectors as C and D."""
-
-    model: SiteModel
-    potential: Potential
-    error: float = 0.0
-
-    @property
-    def counts(self) -> tuple[int, int]:
-        return self.model.band_count, self.model.band_count
-
-    def setup_bytes(self) -> int:
-        return 48 * self.model.band_count**2 + 128
-
-    def channels(self, slab: Slab, conduction: Bloch, valence: Bloch) -> Channels:
-        potential_eihj = self.model.attraction(
-            slab.mesh, self.potential, SlabFft(slab, 0).cell_ijd()
-        )
-        return Channels(conduction.coeff_kng, valence.coeff_kng, potential_eihj)
+        return density_kcvg @ exchange_modes(potential, self.lattice, self.sites_sa, momentum_a)
 
 
 def _in_bands(operator_kagg: Array, vectors_kgn: Array) -> Array:

@@ -29,8 +29,11 @@ class MpiTeam(Team):
         self.comm, self._alarm = comm.Dup(), comm.Dup()
         self.rank, self.size = comm.rank, comm.size
         self._half: MpiTeam | None = None
+        self._parts: dict[tuple[int, ...], MpiTeam] = {}
 
     def close(self) -> None:
+        for part in self._parts.values():
+            part.close()
         if self._half is not None:
             self._half.close()
         self.comm.Free()
@@ -65,6 +68,13 @@ class MpiTeam(Team):
             self._half = MpiTeam(comm)
             comm.Free()
         return self._half
+
+    def split(self, group_r: tuple[int, ...]) -> Team:
+        if group_r not in self._parts:
+            comm = self.comm.Split(group_r[self.rank], self.rank)
+            self._parts[group_r] = MpiTeam(comm)
+            comm.Free()
+        return self._parts[group_r]
 
     def abort_unless_shared(self, error: BaseException) -> None:
         alarm = self._alarm

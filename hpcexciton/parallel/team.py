@@ -42,6 +42,10 @@ class Team:
         """This rank's half of an even team. The upper half counts from the last rank down."""
         return self
 
+    def split(self, group_r: tuple[int, ...]) -> "Team":
+        """The ranks that have this rank's number in `group_r`, as a team of their own."""
+        return self
+
     def abort_unless_shared(self, error: BaseException) -> None:
         """Returns if every rank has failed. Otherwise the others would wait for ever, so the
         lowest rank that has failed prints its error and aborts the job."""

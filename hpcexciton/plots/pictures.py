@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from hpcexciton.arrays import Array, peak
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.errors import InputError
-from hpcexciton.io.results import Results
 from hpcexciton.plots import style
 from hpcexciton.plots.spectra import PARTS, UNITS, Choice, Named, components
+from hpcexciton.results.results import Results
 
 MOST_LEVELS = 6
 

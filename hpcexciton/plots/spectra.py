@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcexciton.arrays import Array, peak
-from hpcexciton.io.results import Results
 from hpcexciton.plots import style
 from hpcexciton.response.methods import CONVENTIONAL
 from hpcexciton.response.processes import PROCESSES
+from hpcexciton.results.results import Results
 
 PARTS: dict[str, tuple[Callable[[Array], Array], str]] = {
     "abs": (np.abs, "|{}|"),

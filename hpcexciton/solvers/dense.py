@@ -8,9 +8,9 @@ from hpcexciton.arrays import Array, adjoint, batches
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.matrix import fill_rows
 from hpcexciton.bse.operators import Observables
-from hpcexciton.crystal.potential import Potential
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.basis import ExcitonBasis
+from hpcexciton.screening.potential import Potential
 from hpcexciton.solvers import fallback, slepc
 from hpcexciton.solvers.lowest import States
 

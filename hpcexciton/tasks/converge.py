@@ -9,9 +9,9 @@ from scipy.fft import next_fast_len
 
 from hpcexciton.arrays import peak
 from hpcexciton.errors import RunError
-from hpcexciton.io.results import Results
-from hpcexciton.job import Job
+from hpcexciton.planning.job import Job
 from hpcexciton.progress import Progress
+from hpcexciton.results.results import Results
 from hpcexciton.solvers.convergence import change
 from hpcexciton.tasks.run import run_job
 from hpcexciton.tasks.session import Session

@@ -11,18 +11,18 @@ import numpy as np
 from hpcexciton.analysis import diagnostics
 from hpcexciton.arrays import Array, k_last
 from hpcexciton.bse.bands import Bands, solve_bands, solve_points
+from hpcexciton.bse.channels import Channels, Convolution
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
 from hpcexciton.crystal.kpath import KPath, path_through, special_points, standard_path
-from hpcexciton.io.hdf5 import Field
-from hpcexciton.io.record import Record
-from hpcexciton.io.results import Results
-from hpcexciton.io.settings import Input
-from hpcexciton.io.values import suggestion
-from hpcexciton.job import Job, load_job
-from hpcexciton.models.channels import Channels, Convolution
+from hpcexciton.input.settings import Input
+from hpcexciton.input.values import suggestion
 from hpcexciton.models.protocol import Bloch
 from hpcexciton.parallel.slab import Slab
+from hpcexciton.planning.job import Job, load_job
+from hpcexciton.results.results import Results
 from hpcexciton.solvers.lowest import States, lowest_excitons
+from hpcexciton.storage.hdf5 import Field
+from hpcexciton.storage.record import Record
 from hpcexciton.tasks.run import checked_plan, warn_unless_converged
 from hpcexciton.tasks.session import Session, open_session
 

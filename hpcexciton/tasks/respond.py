@@ -10,17 +10,17 @@ from typing import Any
 from hpcexciton.analysis import diagnostics
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.errors import InputError
-from hpcexciton.io import hdf5
-from hpcexciton.io.packing import unpack_basis
-from hpcexciton.io.record import Record
-from hpcexciton.io.results import Results, load, read_fields
-from hpcexciton.io.settings import Source, check_settings, normal_key
-from hpcexciton.job import make_request
+from hpcexciton.input.settings import Source, check_settings, normal_key
 from hpcexciton.parallel.team import Team
+from hpcexciton.planning.job import make_request
 from hpcexciton.response.processes import Request, Sheet, spectra
+from hpcexciton.results.results import Results, load, read_fields
 from hpcexciton.solvers.convergence import Outcome, Response, assess
 from hpcexciton.solvers.lanczos import Projection
 from hpcexciton.stages import FAMILY_NAMES
+from hpcexciton.storage import hdf5
+from hpcexciton.storage.packing import unpack_basis
+from hpcexciton.storage.record import Record
 from hpcexciton.tasks.run import warn_unless_converged
 from hpcexciton.tasks.session import Session, open_session
 

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hpcexciton.analysis.cost import Plan, make_plan, require_memory
 from hpcexciton.errors import InputError, RunError
-from hpcexciton.io import checkpoint
-from hpcexciton.io.results import Results, load
-from hpcexciton.io.settings import Input
-from hpcexciton.job import Job, load_job
+from hpcexciton.input.settings import Input
 from hpcexciton.parallel.resources import memory_per_rank
 from hpcexciton.parallel.slab import Slab
+from hpcexciton.planning.cost import Plan, make_plan, require_memory
+from hpcexciton.planning.job import Job, load_job
+from hpcexciton.results.results import Results, load
 from hpcexciton.stages import Stages
+from hpcexciton.storage import checkpoint
 from hpcexciton.tasks.session import Session, open_session
 from hpcexciton.workflow import compute
 

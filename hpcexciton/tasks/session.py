@@ -11,14 +11,15 @@ from threadpoolctl import threadpool_limits
 
 import hpcexciton
 from hpcexciton.errors import RunError
-from hpcexciton.io import checkpoint, hdf5
-from hpcexciton.io.record import Record
-from hpcexciton.io.results import FORMAT_VERSION, Results, load
 from hpcexciton.parallel import mpi
 from hpcexciton.parallel.resources import threads_per_rank
 from hpcexciton.parallel.team import Team
 from hpcexciton.progress import Progress
+from hpcexciton.results.results import Results, load
 from hpcexciton.solvers import dense, slepc
+from hpcexciton.storage import checkpoint, hdf5
+from hpcexciton.storage.layout import FORMAT_VERSION
+from hpcexciton.storage.record import Record
 
 
 class Session:

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 
 from hpcexciton.bse.bands import solve_bands
+from hpcexciton.bse.channels import Convolution, EvenConvolution
+from hpcexciton.bse.factors import factorise
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
 from hpcexciton.bse.matrix import fill_rows
 from hpcexciton.bse.operators import Observables
 from hpcexciton.bse.reversal import find_reversal
-from hpcexciton.job import load_job
-from hpcexciton.models.channels import Convolution, EvenConvolution
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
+from hpcexciton.planning.job import load_job
 from tests.helpers import OBLIQUE, PLANE_WAVES, error, site_model, tables
 from tests.oracles.crystals import COULOMB, MAGNETIC, STRAINED
 
@@ -47,7 +48,7 @@ def test_the_fft_kernel_is_the_matrix(model, size, conduction, reversible):
     diagonal = np.diag(bands.transition_cvk.ravel())
     assert error(rows, diagonal - whole + exchange_xp.T @ exchange_xp.conj()) < 1e-13
 
-    fit = job.model.factorise(job.mesh, job.window, job.potential, 0.1, 1e-5)
+    fit = factorise(job.model, job.mesh, job.window, job.potential, 0.1, 1e-5)
     channels = fit.channels(bands.slab, bands.conduction, bands.valence)
     reversal = find_reversal(bands, channels)
     assert (reversal is not None) == reversible
@@ -79,14 +80,6 @@ def test_exchange_is_the_papers_sum_over_g(model):
         job.model, bands.slab, (bands.conduction, bands.valence), job.potential
     )
     assert error(factor_xp.T @ factor_xp.conj(), expected) < 1e-6
-
-
-def test_heights_weaken_the_attraction():
-    job, _ = prepared(site_model(STRAINED, heights=[0, 3]), 4, interaction_potential="coulomb")
-    apart = np.hypot(3, np.linalg.norm(STRAINED.positions[1] @ STRAINED.lattice))
-    assert job.model.attraction(job.mesh, job.potential, np.zeros((1, 1, 2)))[
-        0, 0, 1, 0
-    ] == pytest.approx(COULOMB / apart)
 
 
 @pytest.mark.parametrize(("model", "size"), [(OBLIQUE, [5, 8]), ({"preset": "mos2"}, [3, 7])])

@@ -10,11 +10,11 @@ import pytest
 import hpcexciton
 from hpcexciton.cli import doctor
 from hpcexciton.cli.main import main, split_petsc_options
-from hpcexciton.io import hdf5
-from hpcexciton.job import load_job
-from hpcexciton.models.presets import PRESETS
+from hpcexciton.input.presets import PRESETS
 from hpcexciton.parallel.team import Team
+from hpcexciton.planning.job import load_job
 from hpcexciton.solvers import slepc
+from hpcexciton.storage import hdf5
 from tests.helpers import (
     HONEYCOMB,
     PLANE_WAVES,

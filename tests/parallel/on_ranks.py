@@ -7,17 +7,17 @@ from mpi4py import MPI
 
 import hpcexciton
 from hpcexciton.bse.bands import solve_bands
+from hpcexciton.bse.channels import Channels, Convolution, EvenConvolution
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
 from hpcexciton.bse.matrix import fill_rows
 from hpcexciton.cli.main import main
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
-from hpcexciton.job import load_job
-from hpcexciton.models.channels import Channels, Convolution, EvenConvolution
 from hpcexciton.parallel.fft import SlabFft
 from hpcexciton.parallel.mpi import join
 from hpcexciton.parallel.slab import Halo, Mirror, Slab
 from hpcexciton.parallel.team import Team
+from hpcexciton.planning.job import load_job
 from hpcexciton.solvers import slepc
 from tests.helpers import HONEYCOMB, tables
 
@@ -105,7 +105,7 @@ def fail(ranks, *words):
 
 
 def without_extras(*words):
-    from hpcexciton.io import hdf5
+    from hpcexciton.storage import hdf5
 
     slepc.obstacle, hdf5.is_parallel = lambda team: "it is not installed", lambda: False
     sys.exit(main(list(words)))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hpcexciton
-from hpcexciton.job import load_job
+from hpcexciton.planning.job import load_job
 from tests.helpers import HONEYCOMB, PLANE_WAVES, compute, error, site_model, tables
 from tests.oracles.crystals import E2_OVER_HBAR, HBAR2_OVER_M, HBN, MAGNETIC, honeycomb
 

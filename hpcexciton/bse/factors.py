@@ -1,0 +1,69 @@
+"""Brings the direct kernel of any model into factors."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from hpcexciton.bse.channels import Channels
+from hpcexciton.bse.interpolation import choose_points
+from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.models.protocol import Bloch, Model, Window
+from hpcexciton.models.pseudopotential import Pseudopotential
+from hpcexciton.models.sites import SiteModel
+from hpcexciton.parallel.fft import SlabFft
+from hpcexciton.parallel.slab import Slab
+from hpcexciton.screening.point_charges import attraction
+from hpcexciton.screening.potential import Potential
+
+
+class Factorisation(Protocol):
+    """A recipe for `Channels` on any mesh."""
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The numbers of electron sites and hole sites."""
+
+    @property
+    def error(self) -> float:
+        """The expected error of a spectrum, relative to its peak."""
+
+    def setup_bytes(self) -> int:
+        """The memory for each k-point that `channels` needs while it works."""
+
+    def channels(self, slab: Slab, conduction: Bloch, valence: Bloch) -> Channels: ...
+
+
+@dataclass(frozen=True)
+class PointCharges:
+    """The kernel of a site model is already in factors, with the eigenvectors as C and D."""
+
+    model: SiteModel
+    potential: Potential
+    error: float = 0.0
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return self.model.band_count, self.model.band_count
+
+    def setup_bytes(self) -> int:
+        return 48 * self.model.band_count**2 + 128
+
+    def channels(self, slab: Slab, conduction: Bloch, valence: Bloch) -> Channels:
+        cell_ijd, site_sa = SlabFft(slab, 0).cell_ijd(), self.model.sites_sa
+        potential_ehr = attraction(self.potential, slab.mesh, site_sa, cell_ijd.reshape(-1, 2))
+        potential_eihj = potential_ehr.reshape(*self.counts, *cell_ijd.shape[:2]).swapaxes(1, 2)
+        return Channels(conduction.coeff_kng, valence.coeff_kng, potential_eihj)
+
+
+def factorise(
+    model: Model,
+    mesh: Mesh,
+    window: Window,
+    potential: Potential,
+    broadening: float,
+    tolerance: float,
+) -> Factorisation:
+    """The direct kernel in factors, good enough for spectra to `tolerance`."""
+    if isinstance(model, SiteModel):
+        return PointCharges(model, potential)
+    assert isinstance(model, Pseudopotential)
+    return choose_points(model, mesh, window, potential, broadening, tolerance)

@@ -1,0 +1,151 @@
+"""The input file's tables and keys. docs/input.md describes each."""
+
+import re
+from itertools import product
+from typing import Annotated, Any, Self
+
+import numpy as np
+import tomli_w
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from hpcexciton.input.interaction_table import InteractionTable
+from hpcexciton.input.model_tables import TightBindingTable
+from hpcexciton.input.values import (
+    METHOD_ALIASES,
+    Energies,
+    EntryError,
+    Table,
+    energies,
+    one_of,
+    pick,
+    several,
+    without_repeats,
+)
+from hpcexciton.response.methods import METHODS
+from hpcexciton.response.processes import PROCESSES
+
+MOST_MAP_POINTS = 4_000_000
+PHOTON_ENERGY = {"start": 0.05, "stop": 10.0, "step": 0.01}
+COMPONENTS = ["".join(axes) for rank in (2, 3) for axes in product("xy", repeat=rank)]
+
+
+class BandsTable(Table):
+    valence: int | None = Field(default=None, ge=1)
+    conduction: int | None = Field(default=None, ge=1)
+
+
+class MeshTable(Table):
+    size: Annotated[
+        list[Annotated[int, Field(ge=1, le=100_000)]],
+        Field(min_length=2, max_length=2),
+        BeforeValidator(lambda size: size if isinstance(size, list) else [size, size]),
+    ] = [60, 60]
+
+
+class SolverTable(Table):
+    method: Annotated[str, one_of("lanczos", "dense")] = "lanczos"
+    tolerance: float = Field(default=1e-3, ge=1e-12, le=0.5)
+    excitons: int = Field(default=8, ge=0, le=2000)
+    max_steps: int = Field(default=5000, ge=2, le=50_000)
+    store_basis: bool | None = None
+    checkpoint_interval: float = Field(default=600.0, ge=0)
+
+    @property
+    def residual(self) -> float:
+        """The largest ‖Hψ − Eψ‖ that a listed exciton may have, in eV."""
+        return float(np.clip(0.1 * self.tolerance, 1e-9, 1e-4))
+
+
+def _components(words: Any) -> list[str]:
+    names = [pick(word, ["all", *COMPONENTS]) for word in several(words)]
+    return COMPONENTS if "all" in names else without_repeats(names)
+
+
+def _processes(words: Any) -> list[str]:
+    return without_repeats([pick(word, PROCESSES) for word in several(words)])
+
+
+def _methods(words: Any) -> list[str]:
+    return without_repeats([pick(word, METHODS, METHOD_ALIASES) for word in several(words)])
+
+
+class ResponseTable(Table):
+    processes: Annotated[list[str], BeforeValidator(_processes)] = ["linear", "shg"]
+    methods: Annotated[list[str], BeforeValidator(_methods)] = list(METHODS)
+    components: Annotated[list[str], BeforeValidator(_components)] = COMPONENTS
+    photon_energy: Energies = PHOTON_ENERGY
+    pump_energy: Energies = None
+    broadening: float = Field(default=0.05, ge=1e-9, le=100)
+    momentum: Annotated[str, one_of("commutator", "split")] = "commutator"
+    derivative_order: int = Field(default=8, ge=2, le=16, multiple_of=2)
+    independent_particles: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _processes_follow_components(cls, table: Any) -> Any:
+        if isinstance(table, dict) and "components" in table and "processes" not in table:
+            ranks = {len(str(word).strip()) for word in several(table["components"])}
+            if ranks == {2} or (ranks == {3} and "all" not in str(table["components"]).lower()):
+                return table | {"processes": ["linear" if ranks == {2} else "shg"]}
+        return table
+
+    @model_validator(mode="after")
+    def _every_process_has_a_spectrum(self) -> Self:
+        for name in self.processes:
+            process = PROCESSES[name]
+            if not any(len(component) == process.rank for component in self.components):
+                raise EntryError(
+                    "components", f'has none for "{name}". Add "{"x" * process.rank}", say.'
+                )
+            if not set(self.methods) & set(process.methods):
+                raise EntryError("methods", f'"{name}" needs one of {", ".join(process.methods)}.')
+        photon_f = energies(self.photon_energy)
+        if photon_f.min() < 0:
+            raise EntryError("photon_energy", "must not be negative.")
+        if "sum-frequency" in self.processes:
+            if self.pump_energy is None:
+                raise EntryError("pump_energy", 'is needed for "sum-frequency". Give it in eV.')
+            if photon_f.size * energies(self.pump_energy).size > MOST_MAP_POINTS:
+                raise EntryError(
+                    "pump_energy", f"makes a map of over {MOST_MAP_POINTS} points. Use fewer."
+                )
+        return self
+
+
+def _corner(corner: Any) -> Any:
+    if isinstance(corner, str):
+        return re.sub(r"^(G|GAMMA)$", "Γ", corner.strip().upper())
+    if len(several(corner)) == 2 and all(type(x) in (int, float) and abs(x) <= 10 for x in corner):
+        return corner
+    raise ValueError('must be a name such as "K", or two fractional coordinates.')
+
+
+class DispersionTable(Table):
+    path: Annotated[list[Annotated[Any, AfterValidator(_corner)]], Field(min_length=2)] | None = (
+        None
+    )
+    points: int = Field(default=41, ge=2, le=10_000)
+
+
+class Settings(Table):
+    model: Any  # one of KINDS, which `read_settings` picks
+    bands: BandsTable = Field(default_factory=BandsTable)
+    mesh: MeshTable = Field(default_factory=MeshTable)
+    interaction: InteractionTable = Field(default_factory=InteractionTable)
+    solver: SolverTable = Field(default_factory=SolverTable)
+    response: ResponseTable = Field(default_factory=ResponseTable)
+    dispersion: DispersionTable = Field(default_factory=DispersionTable)
+
+    @classmethod
+    def advice(cls, key: str) -> str:
+        tables = {name: field.annotation for name, field in cls.model_fields.items()}
+        for name, table in (tables | {"model": TightBindingTable}).items():
+            if table is not None and key in table.names():
+                return f"It belongs under [{name}]."
+        return super().advice(key)
+
+    def tables(self) -> dict[str, Any]:
+        return self.model_dump(by_alias=True, exclude_none=True)
+
+    def toml(self) -> str:
+        return tomli_w.dumps(self.tables())

@@ -1,1 +1,0 @@
-"""Input files, HDF5 results, checkpoints and export."""

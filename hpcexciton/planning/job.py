@@ -1,0 +1,142 @@
+"""A job: the settings, turned into the objects that the calculation works with."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.formats.build import build_model
+from hpcexciton.input.schema import ResponseTable, Settings
+from hpcexciton.input.settings import Input, Source, check_settings, read_settings
+from hpcexciton.input.values import energies
+from hpcexciton.models.protocol import Model, Window
+from hpcexciton.planning.gaps import guess_occupied
+from hpcexciton.planning.interaction import choose_potential
+from hpcexciton.response.processes import Request
+from hpcexciton.screening.potential import Potential
+
+MOST_STORED_BYTES = 2**28  # of a dense basis, unless the input asks for it
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: Settings  # with every default filled in
+    source: Source
+    model: Model
+    mesh: Mesh
+    window: Window
+    potential: Potential | None
+    request: Request
+    notes: list[str]
+
+    @property
+    def dense(self) -> bool:
+        return self.settings.solver.method == "dense"
+
+    @property
+    def pairs(self) -> int:
+        return self.mesh.size * self.window.valence * self.window.conduction
+
+    @property
+    def families(self) -> list[str]:
+        """The operators that each Lanczos run starts from and projects: see `Observables`."""
+        position = "XD" if self.settings.response.momentum == "split" else "X"
+        return [kinds for kinds in (position, "P") if any(self.request.family(kinds[0]).wanted())]
+
+    @property
+    def stores_basis(self) -> bool:
+        matrices = len("".join(self.families)) * len(self.request.axes)
+        small = not self.dense or 16 * matrices * self.pairs**2 <= MOST_STORED_BYTES
+        return (
+            small if self.settings.solver.store_basis is None else self.settings.solver.store_basis
+        )
+
+    @property
+    def projects(self) -> bool:
+        """Whether the matrices between excitons are needed."""
+        return self.request.nonlinear or self.stores_basis
+
+    @property
+    def dtype(self) -> type:
+        """Single precision for the kernel and stored vectors, where it pays and cannot show."""
+        solver, response = self.settings.solver, self.settings.response
+        loose = min(solver.tolerance, 20 * solver.tolerance * response.broadening) >= 1e-4
+        # The split momentum is used to look at differences far below the tolerance.
+        single = loose and self.pairs >= 4000 and response.momentum != "split" and not self.dense
+        return np.complex64 if single else np.complex128
+
+    def changed(self, changes: Mapping[str, Any]) -> "Job":
+        """The job for the same model, with other values of some dotted keys."""
+        return _job(
+            check_settings(self.settings.tables(), self.source, changes),
+            self.source,
+            self.model,
+            self.notes,
+        )
+
+    def fingerprint(self) -> str:
+        """Changes with whatever changes the numbers, the contents of model files included."""
+        tables = self.settings.tables()
+        del tables["solver"]["checkpoint_interval"]
+        digest = hashlib.sha256()
+        if tables["model"].pop("path", None):
+            arrays = [self.model.lattice.vectors_da, *vars(self.model).values()]
+            for array in arrays:
+                digest.update(array.tobytes() if isinstance(array, np.ndarray) else b"")
+        digest.update(f"{self.model.spin_factor} {tomli_w.dumps(tables)}".encode())
+        return digest.hexdigest()
+
+
+def load_job(given: Input, overrides: Mapping[str, Any] | None = None) -> Job:
+    settings, source = read_settings(given, overrides)
+    model = build_model(settings.model, source)
+    return _job(settings, source, model, model.notes)
+
+
+def _job(settings: Settings, source: Source, model: Model, notes: list[str]) -> Job:
+    window = _window(settings, model, source)
+    potential, defaults, more_notes = choose_potential(settings.interaction, model, source)
+    defaults |= {"bands.valence": window.valence, "bands.conduction": window.conduction}
+    settings, notes = check_settings(settings.tables(), source, defaults), notes + more_notes
+    rows, columns = settings.mesh.size
+    mesh = Mesh(model.lattice, (rows, columns))
+    return Job(
+        settings, source, model, mesh, window, potential, make_request(settings.response), notes
+    )
+
+
+def make_request(table: ResponseTable) -> Request:
+    return Request(
+        tuple(table.processes),
+        tuple(table.methods),
+        tuple(table.components),
+        np.atleast_1d(energies(table.photon_energy)),
+        energies(0.0 if table.pump_energy is None else table.pump_energy),
+        table.broadening,
+    )
+
+
+def _window(settings: Settings, model: Model, source: Source) -> Window:
+    empty = model.band_count - model.occupied
+    if model.occupied < 1 or empty < 1:
+        raise source.error(
+            "model.occupied",
+            f"must be the number of filled bands, from 1 to {model.band_count - 1}. "
+            f"{guess_occupied(model)}",
+        )
+    spins = 2 // model.spin_factor  # by default, one band of each spin
+    valence = settings.bands.valence or min(spins, model.occupied)
+    conduction = settings.bands.conduction or min(spins, empty)
+    for key, wanted, there in (
+        ("valence", valence, model.occupied),
+        ("conduction", conduction, empty),
+    ):
+        if wanted > there:
+            raise source.error(
+                f"bands.{key}", f"is {wanted}, but the model has only {there}. Use at most that."
+            )
+    return Window(model.occupied, valence, conduction)

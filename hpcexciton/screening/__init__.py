@@ -1,0 +1,1 @@
+"""The screened Coulomb potentials."""

@@ -1,0 +1,1 @@
+"""HDF5 files and checkpoints, and how objects are packed for them."""

@@ -1,0 +1,93 @@
+"""Gathers what a run found as the fields and messages of a result file."""
+
+from typing import Any
+
+from hpcexciton.bse.bands import Bands
+from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.input.schema import Settings
+from hpcexciton.planning.gaps import Survey
+from hpcexciton.progress import Progress
+from hpcexciton.response.processes import PROCESSES, Request, Sheet
+from hpcexciton.solvers.convergence import Response
+from hpcexciton.storage.hdf5 import Field, Fields
+from hpcexciton.storage.layout import spectrum_path
+from hpcexciton.storage.packing import by_k, pack_basis
+
+
+class Record:
+    """`notes` are facts worth knowing, `warnings` doubts, and `failures` missed tolerances."""
+
+    def __init__(self, settings: Settings, lattice: Lattice, notes: list[str]) -> None:
+        self.settings, self.lattice = settings, lattice
+        doubts = [note for note in notes if note.startswith("Warning: ")]
+        self.notes = [note for note in notes if note not in doubts]
+        self.model_warnings = [note.removeprefix("Warning: ") for note in doubts]
+        self.warnings: list[str] = []  # those that `respond` must work out anew
+        self.failures: list[str] = []
+        self.fields: Fields = {}
+        self.add("crystal/lattice", lattice.vectors_da, "Å", "lattice vectors", "vector cartesian")
+
+    def add(self, path: str, *field: Any) -> None:
+        """Takes the arguments of a `Field`."""
+        self.fields[path] = Field(*field)
+
+    def diagnose(self, name: str, value: float, units: str, description: str) -> None:
+        self.add(f"diagnostics/{name}", value, units, description)
+
+    def value(self, path: str) -> float:
+        return float(self.fields[path].data)
+
+    def add_bands(self, bands: Bands, survey: Survey) -> None:
+        slab, energy_kn = bands.slab, bands.solution.energy_kn
+        k_ka = self.lattice.reciprocal.cartesian(bands.states.k_kd)
+        gap = min(survey.gap, bands.gaps()[0])
+        self.add(
+            "bands/k", k_ka, "1/Å", "point (i, j) is number i n₂ + j", "k cartesian", by_k(slab)
+        )
+        self.add("bands/energy", energy_kn, "eV", "the window's bands", "k band", by_k(slab))
+        self.add("bands/gap", gap, "eV", "smallest direct gap, between mesh points too")
+        for label, value in survey.special_gaps.items():
+            name = label.replace("Γ", "Gamma")
+            self.add(f"bands/gap_at/{name}", value, "eV", f"direct gap at {label}")
+
+    def add_spectra(self, request: Request, responses: dict[str, Response]) -> None:
+        what = "ħω of the incoming light"
+        self.add("response/photon_energy", request.photon_f, "eV", what, "photon_energy")
+        if "sum-frequency" in request.processes:
+            axes = "pump_energy" * request.pump.ndim
+            self.add("response/pump_energy", request.pump, "eV", "ħω of the second field", axes)
+        for group, response in responses.items():
+            for (name, method, component), sigma in response.spectra.items():
+                process = PROCESSES[name]
+                what = f"sheet conductivity {component} for {process.title}, method {method}"
+                axes = "photon_energy" + " pump_energy" * (sigma.ndim - 1)
+                path = spectrum_path(group, name, method, component)
+                self.add(path, sigma, process.units, what, axes)
+
+    def add_bases(self, responses: dict[str, Response], sheet: Sheet) -> None:
+        for group, response in responses.items():
+            for name, basis in response.bases.items():
+                for key, field in pack_basis(basis).items():
+                    self.fields[f"basis/{group}/{name}/{key}"] = field
+        self.add("basis/spin_per_area", sheet.spin_per_area, "1/Å²", "g over the supercell's area")
+        what = "diamagnetic term of C′"
+        self.add("basis/diamagnetic", sheet.diamagnetic_ab, "eV Å²", what, "cartesian cartesian")
+
+    def add_costs(self, progress: Progress) -> None:
+        for stage, seconds in progress.seconds.items():
+            self.diagnose(f"time/{stage}", seconds, "s", "wall time of the stage")
+            megabytes, what = (
+                progress.peak_bytes[stage] / 2**20,
+                "most that any rank had held so far",
+            )
+            self.diagnose(f"peak_memory/{stage}", megabytes, "MB", what)
+
+    def messages(self) -> dict[str, str]:
+        """As attributes of the file, one message to a line."""
+        lists = {
+            "notes": self.notes,
+            "model_warnings": self.model_warnings,
+            "warnings": self.model_warnings + self.warnings,
+            "failures": self.failures,
+        }
+        return {key: "\n".join(lines) for key, lines in lists.items()}
