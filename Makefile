@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 MPIRUN := scripts/mpirun.sh $(RANKS)
 
-.PHONY: setup run test test-slow test-slurm test-wheel lint figures gallery bench
+.PHONY: setup run test test-slow test-slurm test-wheel lint figures gallery tutorial bench
 
 setup: $(READY)
 
@@ -39,6 +39,9 @@ figures: $(READY)
 
 gallery: $(READY)
 	scripts/gallery.sh $(RANKS)
+
+tutorial: $(READY)
+	scripts/tutorial.sh
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.main $(ONLY)

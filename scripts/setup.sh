@@ -24,7 +24,8 @@ import numpy, scipy
 
 with open("pyproject.toml", "rb") as file:
     project = tomllib.load(file)["project"]
-wanted = project["dependencies"] + project["optional-dependencies"]["dev"]
+extras = project["optional-dependencies"]
+wanted = project["dependencies"] + extras["dev"] + extras["siesta"]
 print(*(line for line in wanted if not line.startswith("h5py")), sep="\n")
 print(f"numpy=={numpy.__version__}\nscipy=={scipy.__version__}")
 PYTHON
