@@ -19,7 +19,7 @@ from hpcexciton.parallel.team import Team
 from hpcexciton.storage import hdf5
 
 FIRST = "bands"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 COSTLY = 5.0  # s: a stage is saved if more work than this is at risk when it ends
 
 Pieces = Callable[[], Iterable[tuple[str, hdf5.Fields]]]
@@ -63,15 +63,7 @@ def adopt(output: Path, fingerprint: str, restart: bool, overwrite: bool) -> boo
     folder = prepare_output(output, overwrite)
     first = folder / f"{FIRST}.h5"
     if first.exists() and restart:
-        with _opened(first) as file:
-            if (
-                file.attrs["fingerprint"] != fingerprint
-                or file.attrs["format_version"] != FORMAT_VERSION
-            ):
-                raise InputError(
-                    f"{folder} is the checkpoint of another input. Restart with the input and "
-                    "--set options that wrote it, or begin anew with --overwrite alone."
-                )
+        _require_match(first, fingerprint)
         return True
     if first.exists() and not overwrite:
         raise InputError(
@@ -81,6 +73,23 @@ def adopt(output: Path, fingerprint: str, restart: bool, overwrite: bool) -> boo
     remove(folder)
     folder.mkdir()
     return False
+
+
+def _require_match(piece: Path, fingerprint: str) -> None:
+    with _opened(piece) as file:
+        version, theirs = file.attrs["format_version"], file.attrs.get("fingerprint")
+    # The version comes first, since another version fingerprints the same input differently.
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{piece.parent} is from another version of hpcexciton: its format is {version}, and "
+            f"this version reads {FORMAT_VERSION}. Finish the run with the version that began it, "
+            "or begin anew with --overwrite alone."
+        )
+    if theirs != fingerprint:
+        raise InputError(
+            f"{piece.parent} is the checkpoint of another input. Restart with the input and "
+            "--set options that wrote it, or begin anew with --overwrite alone."
+        )
 
 
 @contextmanager

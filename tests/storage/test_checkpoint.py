@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import hpcexciton
+from hpcexciton.storage import hdf5
 from hpcexciton.storage.checkpoint import Checkpoint
 from tests.helpers import (
     HONEYCOMB,
@@ -117,6 +118,19 @@ def test_a_signal_saves_and_stops(tmp_path, uninterrupted, number):
         "Going on from the checkpoint" in assert_restart_matches(tmp_path, 3, uninterrupted).stderr
     )
     assert "already finished" in assert_restart_matches(tmp_path, 1, uninterrupted).stderr
+
+
+def test_a_checkpoint_of_another_version_is_refused_and_left_whole(tmp_path):
+    folder = tmp_path / "out.h5.checkpoint"
+    folder.mkdir()
+    for piece in ("bands", "kernel"):
+        with hdf5.library().File(folder / f"{piece}.h5", "w") as file:
+            file.attrs.update(format_version=1, fingerprint="of an input with fewer keys")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    for overwrite in (False, True):
+        with pytest.raises(hpcexciton.InputError, match=r"another version of hpcexciton.*anew"):
+            hpcexciton.run(JOB, output=tmp_path / "out.h5", restart=True, overwrite=overwrite)
+        assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
 def stopping_after(monkeypatch, polls):
