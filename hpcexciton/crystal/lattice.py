@@ -1,4 +1,4 @@
-"""Two-dimensional lattices. No result depends on which primitive vectors describe one."""
+"""Lattices in two or three dimensions. No result depends on which primitive vectors span one."""
 
 import itertools
 from dataclasses import dataclass
@@ -6,18 +6,34 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Array, batches
+
+CHUNK = 2**13  # points at a time, so that the temporaries stay in the cache
+
+
+def small_indices(dimension: int) -> Array:
+    """Every index whose entries are 0, 1 or −1, with zero first."""
+    return np.array(list(itertools.product((0, 1, -1), repeat=dimension)))
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """The lattice spanned by the rows of `vectors_da`."""
+    """The lattice spanned by the rows of `vectors_da`: two for a sheet, three for bulk."""
 
     vectors_da: Array
 
+    @property
+    def dimension(self) -> int:
+        return len(self.vectors_da)
+
     @cached_property
-    def area(self) -> float:
+    def volume(self) -> float:
+        """The size of one cell: for a sheet, its area."""
         return float(abs(np.linalg.det(self.vectors_da)))
+
+    @property
+    def area(self) -> float:
+        return self.volume
 
     @cached_property
     def reciprocal(self) -> "Lattice":
@@ -30,57 +46,106 @@ class Lattice:
         return cartesian_a @ np.linalg.inv(self.vectors_da)
 
     @cached_property
-    def shortest_sd(self) -> Array:
-        """Indices of the three shortest vectors that sum to zero, by Lagrange's reduction."""
-        metric = self.vectors_da @ self.vectors_da.T
-        u, v = np.eye(2, dtype=int)
-        while True:
-            v = v - round((u @ metric @ v) / (u @ metric @ u)) * u
-            if v @ metric @ v >= (u @ metric @ u) * (1 - 1e-12):
-                break
-            u, v = v, u
-        if u @ metric @ v > 0:
-            v = -v
-        return np.array([u, v, -u - v])
+    def _reduced_dd(self) -> Array:
+        """Indices of the shortest basis (Minkowski's), in order of length.
+
+        Each vector is shortened by those before it, and moves up if it then is the shorter.
+        """
+        index_dd, i = np.eye(self.dimension, dtype=int), 1
+        while i < self.dimension:
+            before_da, vector_a = self.cartesian(index_dd[:i]), self.cartesian(index_dd[i])
+            shadow_d = np.linalg.solve(before_da @ before_da.T, before_da @ vector_a)
+            trial_sd = (
+                index_dd[i] - (shadow_d.round().astype(int) + small_indices(i)) @ index_dd[:i]
+            )
+            square_s = (self.cartesian(trial_sd) ** 2).sum(axis=1)
+            index_dd[i] = trial_sd[np.argmax(square_s <= square_s.min() * (1 + 1e-12))]
+            if square_s.min() < before_da[-1] @ before_da[-1] * (1 - 1e-11):
+                index_dd[[i - 1, i]] = index_dd[[i, i - 1]]
+                i = max(i - 1, 1)
+            else:
+                i += 1
+        for i in range(1, self.dimension):
+            if self.cartesian(index_dd[0]) @ self.cartesian(index_dd[i]) > 0:
+                index_dd[i] *= -1
+        return index_dd
 
     @cached_property
     def reduced(self) -> "Lattice":
-        """The same lattice, spanned by its two shortest vectors at a right or obtuse angle."""
-        return Lattice(self.cartesian(self.shortest_sd[:2]))
+        """The same lattice, spanned by its shortest vectors. None is acute to the first."""
+        return Lattice(self.cartesian(self._reduced_dd))
+
+    @cached_property
+    def superbase_sd(self) -> Array:
+        """Indices of d + 1 vectors that sum to zero, with no acute angle (Selling's reduction)."""
+        index_sd = np.r_[self._reduced_dd, -self._reduced_dd.sum(axis=0, keepdims=True)]
+        while True:
+            vector_sa = self.cartesian(index_sd)
+            unit_sa = vector_sa / np.linalg.norm(vector_sa, axis=1, keepdims=True)
+            cosine_ss = np.triu(unit_sa @ unit_sa.T, 1)
+            if cosine_ss.max() < 1e-12:
+                return index_sd
+            # Turn one of an acute pair round. The vectors outside the pair restore the sum.
+            i, j = divmod(int(cosine_ss.argmax()), len(index_sd))
+            others = [s for s in range(len(index_sd)) if s not in (i, j)]
+            index_sd[others] += 2 // len(others) * index_sd[i]
+            index_sd[i] *= -1
+
+    @cached_property
+    def shortest_sd(self) -> Array:
+        """Indices of the neighbours that can bound the Wigner-Seitz cell, one of each ± pair.
+
+        A sheet has three, which sum to zero. Bulk has seven.
+        """
+        index_sd = self.superbase_sd
+        return np.r_[index_sd, index_sd[0] + index_sd[1:]][: 2**self.dimension - 1]
 
     @property
     def constant(self) -> float:
         """The length of the shortest vector."""
         return float(np.linalg.norm(self.reduced.vectors_da[0]))
 
-    def images(self, points_ka: Array) -> Array:
-        """Four periodic images of each point, (4, k, a), among which are all the nearest."""
-        inside_ka = self.reduced.cartesian(self.reduced.fractional(points_ka) % 1)
-        corners_sa = self.reduced.cartesian(np.array([[0, 0], [1, 0], [0, 1], [1, 1]]))
-        return inside_ka - corners_sa[:, None]
+    @cached_property
+    def _rivals_sa(self) -> Array:
+        """The origin, and the lattice points that are nearer to part of the cell around it."""
+        basis_da = self.reduced.vectors_da
+        point_sa = small_indices(self.dimension) @ basis_da
+        reach_s = np.abs(point_sa @ basis_da.T).sum(axis=1)
+        return np.r_[point_sa[:1], point_sa[reach_s > (point_sa**2).sum(axis=1) * (1 + 1e-13)]]
 
     def fold(self, points_ka: Array) -> Array:
         """The image of each point in the Wigner-Seitz cell."""
-        images_ska = self.images(points_ka)
-        nearest_k = np.einsum("ska,ska->sk", images_ska, images_ska).argmin(axis=0)
-        return images_ska[nearest_k, np.arange(len(points_ka))]
+        basis_da, rival_sa = self.reduced.vectors_da, self._rivals_sa
+        inverse_ad, half_s = np.linalg.inv(basis_da), (rival_sa**2).sum(axis=1) / 2
+        folded_ka = np.empty(points_ka.shape)
+        for part in batches(len(points_ka), CHUNK):
+            inside_ka = points_ka[part] - np.rint(points_ka[part] @ inverse_ad) @ basis_da
+            nearest_k = (inside_ka @ rival_sa.T - half_s).argmax(axis=1)
+            folded_ka[part] = inside_ka - rival_sa.take(nearest_k, axis=0)
+        return folded_ka
 
     def within(self, radius: float) -> Array:
         """Indices of the lattice vectors no longer than `radius`, shortest first."""
         dual_d = np.linalg.norm(self.reduced.reciprocal.vectors_da, axis=1)
-        i, j = (radius * dual_d / (2 * np.pi)).astype(int) + 1
-        index_gd = np.mgrid[-i : i + 1, -j : j + 1].reshape(2, -1).T @ self.shortest_sd[:2]
+        most_d = (radius * dual_d / (2 * np.pi)).astype(int) + 1
+        box_gd = np.indices(2 * most_d + 1).reshape(self.dimension, -1).T - most_d
+        index_gd = box_gd @ self._reduced_dd
         length_g = np.linalg.norm(self.cartesian(index_gd), axis=1)
         order_g = np.argsort(length_g.round(9), kind="stable")
         return index_gd[order_g[length_g[order_g] <= radius]]
 
     def point_group(self, tolerance: float = 1e-3) -> list[Array]:
-        """The Cartesian rotations and mirrors that map the lattice on itself."""
+        """The Cartesian rotations and mirrors that map the lattice on itself, (d, d) each."""
         basis_da = self.reduced.vectors_da
-        group = []
-        for entries in itertools.product((1, 0, -1), repeat=4):
-            matrix = np.linalg.solve(basis_da, np.reshape(entries, (2, 2)) @ basis_da).T
-            if np.allclose(matrix @ matrix.T, np.eye(2), atol=tolerance, rtol=0):
-                left, _, right = np.linalg.svd(matrix)
-                group.append(left @ right)
-        return group
+        near_sa = np.array(list(itertools.product((1, 0, -1), repeat=self.dimension))) @ basis_da
+        length_s = np.linalg.norm(near_sa, axis=1)
+        # Each vector of the shortest basis must go to a neighbour of its own length.
+        choices = [
+            near_sa[abs(length_s / length - 1) < 3 * tolerance + 1e-12]
+            for length in np.linalg.norm(basis_da, axis=1)
+        ]
+        image_oda = np.array(list(itertools.product(*choices)))
+        matrix_oaa = (np.linalg.inv(basis_da) @ image_oda).swapaxes(1, 2)
+        strain_oaa = matrix_oaa @ matrix_oaa.swapaxes(1, 2) - np.eye(self.dimension)
+        left, _, right = np.linalg.svd(matrix_oaa[abs(strain_oaa).max(axis=(1, 2)) <= tolerance])
+        return list(left @ right)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import factorial
+from itertools import combinations
+from math import factorial, prod
 
 import numpy as np
 
@@ -12,14 +13,14 @@ from hpcexciton.crystal.lattice import Lattice
 
 @dataclass(frozen=True)
 class Mesh:
-    """The points k = (i/n₁) b₁ + (j/n₂) b₂, numbered i n₂ + j."""
+    """The points k = (i/n₁) b₁ + (j/n₂) b₂ + …, numbered with the last index fastest."""
 
     lattice: Lattice
-    shape: tuple[int, int]
+    shape: tuple[int, ...]  # one number for each lattice vector
 
     @property
     def size(self) -> int:
-        return self.shape[0] * self.shape[1]
+        return prod(self.shape)
 
     @cached_property
     def supercell(self) -> Lattice:
@@ -37,13 +38,19 @@ class Mesh:
     def gradient(self) -> tuple[Array, Array]:
         """Steps b and weights w b, with Σ w b bᵀ = 1, so that ∇f = Σ w b (b·∇f).
 
-        The three shortest steps that sum to zero keep the point group of the mesh.
+        This is Selling's formula. Each pair A_i, A_j of the supercell's obtuse superbase gives
+        the step with b·A_i = 2π = −b·A_j that is normal to the others, and w = −A_i·A_j/4π².
+        These at most three steps (six in bulk) keep the point group of the mesh.
         """
-        steps_sd = self.steps.shortest_sd
+        index_sd = self.supercell.superbase_sd
+        period_sa = self.supercell.cartesian(index_sd)
+        dual_sd = np.rint(np.linalg.inv(index_sd[:-1]).T).astype(int)
+        dual_sd = np.r_[dual_sd, 0 * dual_sd[:1]]
+        i_s, j_s = np.array(list(combinations(range(len(index_sd)), 2))).T
+        steps_sd = dual_sd[i_s] - dual_sd[j_s]
         steps_sa = self.steps.cartesian(steps_sd)
-        x_s, y_s = steps_sa.T
-        weight_s = np.linalg.solve([x_s * x_s, y_s * y_s, x_s * y_s], [1, 1, 0])
-        used_s = weight_s > 1e-9 * weight_s.max()  # a rectangular mesh needs only two
+        weight_s = -(period_sa[i_s] * period_sa[j_s]).sum(axis=1) / (2 * np.pi) ** 2
+        used_s = weight_s * (steps_sa**2).sum(axis=1) > 1e-9  # a right angle gives no weight
         return steps_sd[used_s], (weight_s[:, None] * steps_sa)[used_s]
 
 
