@@ -31,7 +31,8 @@ class EntryError(ValueError):
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
+    # No defer_build: most ranks only unpickle their tables, which would leave them unbuilt.
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True)
 
     @classmethod
     def names(cls) -> list[str]:
