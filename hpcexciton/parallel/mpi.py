@@ -1,6 +1,7 @@
 """The team of MPI ranks, and what happens when some of them fail."""
 
 import os
+import pickle
 import sys
 import time
 import traceback
@@ -10,17 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Array, batches, end_to_end
 from hpcexciton.errors import InputError, RunError, explain
 from hpcexciton.parallel.launcher import launched_tasks
 from hpcexciton.parallel.team import T, Team
 
 try:
     from mpi4py import MPI
+    from mpi4py.util import pkl5
 except (ImportError, RuntimeError) as missing:
     raise RunError(
         "mpi4py found no MPI library. Load your cluster's MPI module, or run `pip install mpich`."
     ) from missing
+
+MOST_ELEMENTS = 2**31 - 1  # MPI counts with a C int
+PIECE_BYTES = 2**28  # anything longer travels in pieces, well within that
 
 
 class MpiTeam(Team):
@@ -41,11 +46,22 @@ class MpiTeam(Team):
 
     def sum(self, values: Any) -> Array:
         total = np.array(values, order="C")
-        self.comm.Allreduce(MPI.IN_PLACE, total)
+        if total.nbytes <= PIECE_BYTES:
+            self.comm.Allreduce(MPI.IN_PLACE, total)
+        else:
+            for piece in _pieces(total):
+                self.comm.Allreduce(MPI.IN_PLACE, piece)
         return total
 
     def collect(self, value: T) -> list[T]:
-        return self.comm.allgather(value)
+        pickled, size_r = pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.empty(self.size, int)
+        self.comm.Allgather(np.array([len(pickled)]), size_r)
+        if size_r.sum() > PIECE_BYTES:
+            del pickled
+            return [self.broadcast(value, rank) for rank in range(self.size)]
+        joined = memoryview(bytearray(int(size_r.sum())))
+        self.comm.Allgatherv(pickled, [joined, size_r])
+        return [pickle.loads(joined[span]) for span in end_to_end(size_r.tolist())]
 
     def collect_on_node(self, value: T) -> list[T]:
         node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
@@ -54,11 +70,29 @@ class MpiTeam(Team):
         return values
 
     def broadcast(self, value: T, root: int = 0) -> T:
-        shared = self.comm.bcast(value, root)
+        if self.size == 1:
+            return value
+        # Plain bcast ends at 2 GB.
+        shared = pkl5.Intracomm(self.comm).bcast(value, root)
         return value if self.rank == root else shared
 
     def exchange(self, send: Array, send_r: Array, receive: Array, receive_r: Array) -> None:
+        if max(send.size, receive.size) > MOST_ELEMENTS:
+            raise RunError("a rank holds more numbers than MPI can count (2³¹). Use more ranks.")
         self.comm.Alltoallv([send, send_r], [receive, receive_r])
+
+    def regroup(self, rows_ij: Array, wanted: slice) -> Array:
+        held_r, wanted_r = self.spans(len(rows_ij)), self.collect(wanted)
+        rows_ij = np.ascontiguousarray(rows_ij)
+        result_ij = np.empty((wanted.stop - wanted.start, *rows_ij.shape[1:]), rows_ij.dtype)
+        requests = []
+        for rank in range(self.size):
+            for piece in _pieces(result_ij[_within(wanted, held_r[rank])]):
+                requests.append(self.comm.Irecv(piece, rank))
+            for piece in _pieces(rows_ij[_within(held_r[self.rank], wanted_r[rank])]):
+                requests.append(self.comm.Isend(piece, rank))
+        MPI.Request.Waitall(requests)
+        return result_ij
 
     def half(self) -> Team:
         if self._half is None:
@@ -99,6 +133,16 @@ class MpiTeam(Team):
         print(f"hpcexciton: error on rank {alarm.rank}: {message}", file=sys.stderr, flush=True)
         time.sleep(0.1)  # launchers drop output that is still in flight at an abort
         alarm.Abort(status)
+
+
+def _pieces(contiguous: Array) -> list[Array]:
+    flat = contiguous.reshape(-1)
+    return [flat[part] for part in batches(flat.size, PIECE_BYTES // flat.itemsize)]
+
+
+def _within(span: slice, other: slice) -> slice:
+    """The part of `span` that `other` covers, counted from the start of `span`."""
+    return slice(max(other.start - span.start, 0), max(other.stop - span.start, 0))
 
 
 def library() -> str:

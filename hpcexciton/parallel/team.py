@@ -38,6 +38,10 @@ class Team:
         """All-to-all of contiguous arrays, with a count of elements for each rank."""
         receive.reshape(-1)[:] = send.reshape(-1)
 
+    def regroup(self, rows_ij: Array, wanted: slice) -> Array:
+        """The `wanted` rows of the matrix that the ranks' rows make, one rank after another."""
+        return rows_ij[wanted]
+
     def half(self) -> "Team":
         """This rank's half of an even team. The upper half counts from the last rank down."""
         return self

@@ -139,19 +139,39 @@ def lowest_states(
 
 def all_states(team: Team, local: int, fill: Callable[[Array], None]) -> tuple[Array, Array]:
     """Every state of the dense matrix whose `local` rows on this rank `fill` writes."""
-    petsc, slepc = start(team)
-    sizes = (local, int(team.sum(local)))
-    rows = petsc.Mat().createDense((sizes, sizes), comm=team.comm)
+    _, slepc = start(team)
+    size = int(team.sum(local))
+    matrix = _scalapack_matrix(team, local, fill)
+    energy_n, state_np = _solve(_eigensolver(slepc, matrix, "scalapack"), matrix, (local, size))
+    if len(energy_n) < size:
+        raise RunError(f"ScaLAPACK found only {len(energy_n)} of {size} states.")
+    return energy_n, state_np
+
+
+def _scalapack_matrix(team: Team, local: int, fill: Callable[[Array], None]) -> Any:
+    """PETSc wants as many rows on each rank as on the next. So the rows are evened out, and the
+    matrix is padded with fewer than one row for each rank. Those couple to nothing, and their
+    energies lie above all others."""
+    petsc, size = _started["petsc"], int(team.sum(local))
+    rows_pp = np.zeros((local, size), complex)
+    fill(rows_pp)
+    # No eigenvalue exceeds the largest sum over a row (Gershgorin).
+    above = 1 + 2 * team.max(max((np.abs(row_p).sum() for row_p in rows_pp), default=0))
+    each = -(-size // team.size)
+    first = team.rank * each
+    rows_pp = team.regroup(rows_pp, slice(min(first, size), min(first + each, size)))
+
+    rows = petsc.Mat().createDense(((each, each * team.size),) * 2, comm=team.comm)
     rows.setUp()
-    fill(rows.getDenseArray() if local else np.zeros(sizes, complex))
+    padded_pp, padding_p = rows.getDenseArray(), np.arange(len(rows_pp), each)
+    padded_pp[: len(rows_pp), :size] = rows_pp
+    padded_pp[padding_p, first + padding_p] = above
+    del rows_pp, padded_pp
     rows.assemble()
     # SLEPc 3.18 does not convert a dense matrix by itself.
     matrix = rows.convert("scalapack", petsc.Mat())
     rows.destroy()
-    energy_n, state_np = _solve(_eigensolver(slepc, matrix, "scalapack"), matrix, sizes)
-    if len(energy_n) < sizes[1]:
-        raise RunError(f"ScaLAPACK found only {len(energy_n)} of {sizes[1]} states.")
-    return energy_n, state_np
+    return matrix
 
 
 def _eigensolver(slepc: Any, matrix: Any, kind: str) -> Any:
@@ -159,6 +179,8 @@ def _eigensolver(slepc: Any, matrix: Any, kind: str) -> Any:
     solver.setOperators(matrix)
     solver.setProblemType(slepc.EPS.ProblemType.HEP)
     solver.setType(kind)
+    # Before 3.20 the default is one long vector, whose length overflows at columns × N = 2³¹.
+    solver.getBV().setType("mat")
     return solver
 
 
@@ -167,13 +189,13 @@ def _solve(solver: Any, matrix: Any, sizes: tuple[int, int]) -> tuple[Array, Arr
     solver.setFromOptions()
     solver.solve()
     energy_n = np.array([solver.getEigenvalue(n).real for n in range(solver.getConverged())])
-    order_n = np.argsort(energy_n)
-    # A ScaLAPACK matrix splits its vectors evenly, not by our rows of the mesh.
+    order_n = np.argsort(energy_n)[: sizes[1]]  # without any padding
+    # A ScaLAPACK matrix splits its vectors evenly, not by our k-points.
     petsc, theirs = _started["petsc"], matrix.createVecRight()
     ours = petsc.Vec().createMPI(sizes, comm=matrix.getComm())
     owned = petsc.IS().createStride(sizes[0], ours.getOwnershipRange()[0], 1, comm=matrix.getComm())
     scatter = petsc.Scatter().create(theirs, owned, ours, owned)
-    state_np = np.empty((len(energy_n), sizes[0]), complex)
+    state_np = np.empty((len(order_n), sizes[0]), complex)
     for state_p, n in zip(state_np, order_n, strict=True):
         solver.getEigenvector(int(n), theirs)
         theirs.normalize()  # ScaLAPACK does not, for a matrix of size one
