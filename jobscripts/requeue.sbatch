@@ -20,7 +20,10 @@ most_restarts=20
 trap 'exit 143' TERM
 
 status=0
-srun --mpi="$plugin" "$hpcexciton" run "${@:?give an input file}" --restart || status=$?
+# Where a site sets KillOnBadExit, the first rank to exit would get the rest killed, and srun
+# would report that in place of status 3.
+srun --mpi="$plugin" --kill-on-bad-exit=0 \
+    "$hpcexciton" run "${@:?give an input file}" --restart || status=$?
 # 138 is the same signal, if it arrives while the program starts or ends.
 if [[ $status = 3 || $status = 138 ]] && [ "${SLURM_RESTART_COUNT:-0}" -lt "$most_restarts" ]; then
     echo "Requeueing job $SLURM_JOB_ID"

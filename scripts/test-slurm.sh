@@ -38,6 +38,7 @@ StateSaveLocation=$scratch/state
 SlurmdSpoolDir=$scratch/spool
 SlurmctldPidFile=$scratch/controller.pid
 SlurmdPidFile=$scratch/node.pid
+KillOnBadExit=1
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
@@ -61,4 +62,4 @@ is_idle() { [ "$(timeout 5 sinfo --noheader --format=%T 2> /dev/null)" = idle ];
 for _ in $(seq 30); do is_idle && break || sleep 1; done
 is_idle || { tail -n 20 "$scratch"/*.log >&2; echo "SLURM did not start." >&2; exit 1; }
 
-OMPI_MCA_btl=self,vader .venv/bin/pytest -m slow tests/cluster
+OMPI_MCA_btl=self,vader .venv/bin/pytest -m slow tests/cluster/test_jobscripts.py "$@"

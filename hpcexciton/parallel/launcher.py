@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 
 # SLURM comes last: mpirun inside a job inherits the variables of the step that started it.
 _LAUNCHERS = [
@@ -12,11 +13,28 @@ _LAUNCHERS = [
 
 
 def _launch() -> tuple[int, int]:
-    # The shell of `srun --pty` has the variables of all its tasks, but runs alone.
-    for size, rank in _LAUNCHERS[:-1] if "SLURM_PTY_PORT" in os.environ else _LAUNCHERS:
+    for size, rank in _LAUNCHERS[:-1] if _typed_in_slurm_shell() else _LAUNCHERS:
         if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
             return int(os.environ[size]), int(os.environ[rank])
     return 1, 0
+
+
+def _typed_in_slurm_shell() -> bool:
+    """The shell of `srun --pty` has the variables of all its tasks, but runs alone.
+
+    An srun typed there hands SLURM_PTY_PORT on to its own tasks, but not the terminal.
+    """
+    processes = "self", os.environ.get("SLURM_TASK_PID", "self")
+    return "SLURM_PTY_PORT" in os.environ and any(map(_has_terminal, processes))
+
+
+def _has_terminal(process: str) -> bool:
+    try:
+        status = Path("/proc", process, "stat").read_bytes()
+    except OSError:
+        return False
+    _state, _parent, _group, _session, terminal, *_ = status.rpartition(b")")[2].split()
+    return terminal != b"0"
 
 
 def launched_tasks() -> int:

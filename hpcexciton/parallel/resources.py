@@ -5,13 +5,16 @@ import resource
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 from hpcexciton.parallel.team import Team
 
 MEGABYTE = 2**20
+_THREAD_VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"
 
 
 def threads_per_rank(team: Team) -> int:
@@ -21,13 +24,27 @@ def threads_per_rank(team: Team) -> int:
     cores_r = team.collect_on_node(cores)
     users = Counter(core for theirs in cores_r for core in theirs)
     limits = [sum(1 / users[core] for core in cores)]
-    for quota in _cgroup_values("cpu", "cpu.max"):
-        if quota[0].isdigit():
-            limits.append(int(quota[0]) / int(quota[1]) / len(cores_r))
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    limits += [quota / len(cores_r) for quota in _cpu_quotas()]
+    for name in _THREAD_VARIABLES:
         if os.environ.get(name, "").isdigit():
             limits.append(int(os.environ[name]))
     return max(1, int(min(limits) + 1e-6))
+
+
+@contextmanager
+def limited_threads(threads: int) -> Iterator[None]:
+    """Limit the libraries that are loaded, and those that load later, as PETSc's BLAS does."""
+    before = {name: os.environ.get(name) for name in _THREAD_VARIABLES}
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+    try:
+        with threadpool_limits(threads):
+            yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 def memory_per_rank(ranks_on_node: int) -> tuple[float, str]:
@@ -58,6 +75,14 @@ def peak_memory() -> int:
     except (OSError, IndexError):
         most = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return most if sys.platform == "darwin" else most * 1024
+
+
+def _cpu_quotas() -> list[float]:
+    """In cores. Version 2 of cgroups keeps quota and period in one file, and version 1 in two."""
+    quotas, periods = (_cgroup_values("cpu", f"cpu.cfs_{name}_us") for name in ("quota", "period"))
+    pairs = [quota + period for quota, period in zip(quotas, periods, strict=False)]
+    pairs += _cgroup_values("cpu", "cpu.max")
+    return [int(quota) / int(period) for quota, period in pairs if quota.isdigit()]
 
 
 def _cgroup_values(controller: str, name: str, root: Path = Path("/")) -> Iterator[list[str]]:

@@ -1,6 +1,8 @@
 """The job scripts themselves, on the private SLURM that `make test-slurm` starts."""
 
 import os
+import pty
+import re
 import subprocess
 import sys
 import time
@@ -116,3 +118,28 @@ def test_a_cancelled_job_stays_cancelled(tmp_path):
     wait_until(lambda: not slurm("squeue", "--noheader"))
     assert not (tmp_path / "job.h5").exists()
     assert (tmp_path / "job.h5.checkpoint/bands.h5").exists()
+
+
+def test_the_launcher_guard_inside_an_interactive_allocation(tmp_path):
+    write_input(tmp_path, SMALL)
+    run = f"{sys.executable} -m hpcexciton run job.toml"
+    count = "from hpcexciton.parallel.launcher import launched_tasks as n; print('tasks', n())"
+    (tmp_path / "typed.sh").write_text(
+        f'[ "$SLURM_PROCID" = 0 ] || exit 0\n{sys.executable} -c "{count}"\n'
+        f'srun --overlap --mpi=none -n 2 {sys.executable} -c "{count}"\n'
+        f"srun --overlap --mpi=pmix -n 2 {run}\n"
+    )
+    keyboard, terminal = pty.openpty()
+    said = subprocess.run(
+        ["srun", "--pty", "--ntasks=2", "bash", "typed.sh"],
+        cwd=tmp_path,
+        env=dict(os.environ),
+        stdin=terminal,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
+    os.close(keyboard)
+    os.close(terminal)
+    assert re.findall(r"tasks (\d)", said) == ["1", "2", "2"], said
+    assert hpcexciton.load(tmp_path / "job.h5").attributes["ranks"] == 2
