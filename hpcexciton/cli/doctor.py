@@ -4,11 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from hpcexciton.errors import RunError
 from hpcexciton.parallel.launcher import launched_rank, launched_tasks
 from hpcexciton.parallel.team import Team
 from hpcexciton.solvers import slepc
@@ -36,6 +38,7 @@ def doctor(_: Namespace) -> int:
             ("ok", f"MPI: {mpi.library()}, {team.size} rank(s)"),
             *findings,
             *_libraries(team),
+            *_folder(team),
         ]
     if team.rank == 0:
         _print(findings)
@@ -99,6 +102,25 @@ def _try_launcher() -> Finding:
         "broken",
         f"Launcher: {launcher} could not start two ranks ({done.stderr.strip()[-200:]}). {mend}",
     )
+
+
+def _folder(team: Team) -> Iterator[Finding]:
+    """What would go wrong with a result in the current folder, if anything."""
+    try:
+        scratch = Path(team.on_root(lambda: tempfile.mkdtemp(".checkpoint", dir=Path.cwd())))
+    except OSError as error:
+        yield (
+            "limited",
+            f"This folder was not tested ({error.strerror}). Run this where jobs write.",
+        )
+        return
+    try:
+        hdf5.probe(Path("result.h5"), team, scratch)
+        if hdf5.obstacle(team, scratch) == hdf5.NO_LOCKS:
+            yield "limited", "This folder has no file locks, so ranks write in turn."
+    except RunError as error:
+        yield "broken", f"This folder: {error}"
+    team.on_root(lambda: shutil.rmtree(scratch, ignore_errors=True))
 
 
 def _libraries(team: Team) -> Iterator[Finding]:

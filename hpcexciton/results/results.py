@@ -239,19 +239,38 @@ class Results:
         return summary(self)
 
 
-def read_fields(file: Any, lazily: bool) -> hdf5.Fields:
+def as_written(fields: hdf5.Fields, attributes: Mapping[str, Any], path: Path) -> Results:
+    """What `load` would give for these fields, with nothing read and nothing sent between ranks."""
+    kept = {
+        name: replace(field, data=None, split=None)
+        if field.split or name.startswith(_LARGE)
+        else field
+        for name, field in sorted(fields.items(), key=lambda item: item[0].split("/"))
+    }
+    return Results(kept, attributes, path.absolute())
+
+
+def read_fields(file: Any, lazily: bool, most_bytes: float = np.inf) -> hdf5.Fields:
     fields = {}
     for name, dataset in hdf5.datasets(file).items():
         labels = (dataset.attrs.get(key, "") for key in ("units", "description", "axes"))
         fields[name] = hdf5.Field(None, *labels)
-        if not (lazily and name.startswith(_LARGE)):
+        if not (lazily and (name.startswith(_LARGE) or dataset.nbytes > most_bytes)):
             fields[name] = replace(fields[name], data=dataset[()])
     return fields
 
 
 def load(path: str | os.PathLike[str]) -> Results:
     """Open a result file."""
-    path = Path(path)
+    return _load(Path(path), np.inf)
+
+
+def outline(path: Path) -> Results:
+    """Like `load`, but small enough to send to all ranks: maps too stay in the file until used."""
+    return _load(path, 2**16)
+
+
+def _load(path: Path, most_bytes: float) -> Results:
     if not path.is_file():
         raise InputError(
             f"{path} is not a file. Give the path of a result that `hpcexciton run` wrote."
@@ -269,7 +288,8 @@ def load(path: str | os.PathLike[str]) -> Results:
                     f"{path} has format version {attributes['format_version']}. "
                     "Upgrade hpcexciton to read it."
                 )
-            return Results(read_fields(file, lazily=True), attributes, path.absolute())
+            fields = read_fields(file, lazily=True, most_bytes=most_bytes)
+            return Results(fields, attributes, path.absolute())
     except (OSError, KeyError, RuntimeError) as error:
         raise InputError(
             f"{path} is not a readable HDF5 result ({error}). "

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from hpcexciton.errors import InputError, RunError, StoppedError
 from hpcexciton.parallel.team import Team
-from hpcexciton.storage import hdf5
+from hpcexciton.storage import disk, hdf5
 
 FIRST = "bands"
 FORMAT_VERSION = 2
@@ -46,10 +46,7 @@ def prepare_output(output: Path, overwrite: bool) -> Path:
         (folder / "probe").write_bytes(bytes(4096))
         (folder / "probe").unlink()
     except OSError as error:
-        raise InputError(
-            f"cannot write {output}: {error.strerror}. "
-            "Give -o a path in a folder that you can write to."
-        ) from None
+        raise InputError(f"cannot write {output}: {disk.cause_and_cure(error)}") from None
     return folder
 
 
@@ -104,7 +101,10 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 class Checkpoint:
-    """With no folder it saves nothing and finds nothing. All methods are collective."""
+    """With no folder it saves nothing and finds nothing. All methods are collective.
+
+    The result is drafted in the same folder, so one that HDF5 cannot write to is refused at once.
+    """
 
     def __init__(
         self,
@@ -119,6 +119,8 @@ class Checkpoint:
         self._offers: dict[str, Pieces] = {}
         self._saved_at = time.monotonic()
         self._signal = 0
+        if folder is not None:
+            hdf5.probe(folder.with_suffix(""), team, folder)
 
     def load(self, name: str, unpack: Callable[[Any], T]) -> T | None:
         if self.folder is None or not self.team.on_root((self.folder / f"{name}.h5").exists):

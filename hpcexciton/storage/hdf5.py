@@ -1,6 +1,5 @@
 """Writes HDF5 files that appear whole or not at all, from arrays that are spread over ranks."""
 
-import errno
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -14,6 +13,10 @@ import numpy as np
 
 from hpcexciton.errors import RunError
 from hpcexciton.parallel.team import Team
+from hpcexciton.storage import disk
+
+PIECE_BYTES = 2**28  # of one write by one rank: MPI-IO fails at 2 GB
+NO_LOCKS = "no file locks"
 
 
 @dataclass(frozen=True)
@@ -69,29 +72,72 @@ def is_parallel() -> bool:
     return bool(library().get_config().mpi)
 
 
+def obstacle(team: Team, folder: Path | None) -> str | None:
+    """Why the ranks must write in turn, or None if they can write at once."""
+    if not all(team.collect(is_parallel())):
+        return "serial h5py"
+    # MPI-IO takes locks of its own on network file systems, and aborts if it gets none.
+    if folder is not None and not team.on_root(lambda: disk.has_locks(folder)):
+        return NO_LOCKS
+    return None
+
+
+def _open(path: Path, mode: str) -> Any:
+    """Without a lock, which many clusters cannot give. No file is read before it is whole."""
+    version = library().version.hdf5_version_tuple
+    has_switch = version >= (1, 12, 1) or (1, 10, 7) <= version < (1, 11)
+    return library().File(path, mode, **({"locking": False} if has_switch else {}))
+
+
 def write(
     path: Path, fields: Fields, attributes: Mapping[str, Any], team: Team, scratch: Path
 ) -> None:
     """Write a draft in the folder `scratch`, and move it over `path` once it is on the disk."""
+    with _draft(path, team, scratch) as draft:
+        _write_draft(draft, fields, attributes, team)
+        team.on_root(lambda: disk.commit(draft, path))
+
+
+def probe(path: Path, team: Team, scratch: Path) -> None:
+    """Fail now if `write` would fail later: write a small draft from all ranks, and read it."""
+    mine = Split(0, slice(team.rank, team.rank + 1), team.size)
+
+    def read_back() -> None:
+        with reading(draft) as file:
+            if not file["ones"][()].all():
+                raise OSError("what the ranks wrote did not all arrive")
+        draft.unlink()
+
+    with _draft(path, team, scratch) as draft:
+        if not all(team.collect(disk.appears(scratch))):
+            raise OSError("some ranks cannot see the folder, and all nodes must share it")
+        _write_draft(draft, {"ones": Field(np.ones(1), split=mine)}, {}, team)
+        team.on_root(read_back)
+
+
+@contextmanager
+def _draft(path: Path, team: Team, scratch: Path) -> Iterator[Path]:
     draft = scratch / f"{path.name}.partial"
-    spread = {name: field for name, field in fields.items() if field.split and team.size > 1}
     try:
-        team.on_root(lambda: _lay_out(draft, fields, attributes, spread))
-        if spread and all(team.collect(is_parallel())):
-            with library().File(draft, "r+", driver="mpio", comm=team.comm) as file:
-                _fill(file, spread, collective=True)
-                file.flush()
-        elif spread:
-            for rank in range(team.size):
-                team.on_rank(rank, lambda: _fill_alone(draft, spread))
-        team.collect(None)  # every rank has closed the file
-        team.on_root(lambda: _commit(draft, path))
+        yield draft
     except OSError as error:
-        team.on_root(lambda: draft.unlink(missing_ok=True))
-        reason = os.strerror(error.errno) if error.errno else error
-        raise RunError(
-            f"cannot write {path}: {reason}. Free some space, or write elsewhere."
-        ) from None
+        if team.rank == 0:
+            with suppress(OSError):
+                draft.unlink()
+        raise RunError(f"cannot write {path}: {disk.cause_and_cure(error)}") from None
+
+
+def _write_draft(draft: Path, fields: Fields, attributes: Mapping[str, Any], team: Team) -> None:
+    spread = {name: field for name, field in fields.items() if field.split and team.size > 1}
+    team.on_root(lambda: _lay_out(draft, fields, attributes, spread))
+    if spread and obstacle(team, draft.parent):
+        for rank in range(team.size):
+            team.on_rank(rank, lambda: _fill_alone(draft, spread))
+    elif spread:
+        with library().File(draft, "r+", driver="mpio", comm=team.comm) as file:
+            _fill(file, spread, team)
+            file.flush()
+    team.collect(None)  # every rank has closed the file
 
 
 def _lay_out(path: Path, fields: Fields, attributes: Mapping[str, Any], later: Fields) -> None:
@@ -106,8 +152,8 @@ def _lay_out(path: Path, fields: Fields, attributes: Mapping[str, Any], later: F
         4096 + np.asarray(f.data).itemsize * int(np.prod(f.shape)) for f in fields.values()
     )
     path.write_bytes(b"")
-    _claim(path, needed)
-    with h5py.File(path, "w") as file:
+    disk.claim(path, needed)
+    with _open(path, "w") as file:
         file.attrs.update(attributes)
         for name, field in fields.items():
             if name in later:
@@ -122,67 +168,54 @@ def _lay_out(path: Path, fields: Fields, attributes: Mapping[str, Any], later: F
                 )
                 for dimension, label in enumerate(field.axes.split()):
                     dataset.dims[dimension].label = label
-    _claim(path, path.stat().st_size)
-
-
-def _claim(path: Path, size: int) -> None:
-    with path.open("r+b") as file:
-        if hasattr(os, "posix_fallocate"):
-            try:
-                os.posix_fallocate(file.fileno(), 0, size)
-            except OSError as error:
-                if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-                    raise
+    disk.claim(path, path.stat().st_size)
 
 
 def _fill_alone(path: Path, fields: Fields) -> None:
-    with library().File(path, "r+") as file:
-        _fill(file, fields, collective=False)
-    _sync(path)
+    with _open(path, "r+") as file:
+        _fill(file, fields, Team())
+    disk.sync(path)
 
 
-def _fill(file: Any, fields: Fields, collective: bool) -> None:
-    # The low-level calls let a rank with no data take part in a collective write.
+def _fill(file: Any, fields: Fields, writers: Team) -> None:
+    """All `writers` make the same number of writes, of which some may be empty."""
     h5py = library()
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-    if collective:
+    if writers.size > 1:
         transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
     for name, field in fields.items():
         if field.split is None or not np.prod(field.shape):
             continue
-        data, dataset = np.ascontiguousarray(field.data), file[name].id
-        in_file, in_memory = dataset.get_space(), h5py.h5s.create_simple((max(data.size, 1),))
-        if data.size:
-            start = tuple(
-                field.split.part.start * (i == field.split.axis) for i in range(data.ndim)
-            )
-            in_file.select_hyperslab(start, data.shape)
-            in_memory = h5py.h5s.create_simple(data.shape)
-        else:
-            data = np.zeros(1, data.dtype)
-            in_file.select_none()
-            in_memory.select_none()
-        dataset.write(in_memory, in_file, data, dxpl=transfer)
+        axis, corner = field.split.axis, [0] * len(field.shape)
+        corner[axis] = field.split.part.start
+        count = int(writers.max(field.data.nbytes)) // PIECE_BYTES + 1
+        for piece in np.array_split(field.data, count, axis):
+            _write_block(file[name].id, np.ascontiguousarray(piece), tuple(corner), transfer)
+            corner[axis] += piece.shape[axis]
 
 
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _commit(draft: Path, path: Path) -> None:
-    _sync(draft)
-    draft.replace(path)
-    with suppress(OSError):  # some file systems cannot sync a folder
-        _sync(path.parent)
+def _write_block(dataset: Any, data: Any, corner: tuple[int, ...], transfer: Any) -> None:
+    # The low-level calls let a rank with no data take part in a collective write.
+    in_file = dataset.get_space()
+    if data.size:
+        in_file.select_hyperslab(corner, data.shape)
+        in_memory = library().h5s.create_simple(data.shape)
+    else:
+        data, in_memory = np.zeros(1, data.dtype), library().h5s.create_simple((1,))
+        in_file.select_none()
+        in_memory.select_none()
+    dataset.write(in_memory, in_file, data, dxpl=transfer)
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[Any]:
-    with library().File(path, "r") as file:
+    try:
+        file = _open(path, "r")
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        file = library().File(path, "r")  # the caller has it open too, and the settings must match
+    with file:
         yield file
 
 

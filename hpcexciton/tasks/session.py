@@ -7,15 +7,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 import hpcexciton
 from hpcexciton.errors import RunError
 from hpcexciton.parallel import mpi
-from hpcexciton.parallel.resources import threads_per_rank
+from hpcexciton.parallel.resources import limited_threads, threads_per_rank
 from hpcexciton.parallel.team import Team
 from hpcexciton.progress import Progress
-from hpcexciton.results.results import Results, load
+from hpcexciton.results.results import Results, as_written
 from hpcexciton.solvers import dense, slepc
 from hpcexciton.storage import checkpoint, hdf5
 from hpcexciton.storage.layout import FORMAT_VERSION
@@ -38,10 +36,13 @@ class Session:
         """For commands that take no checkpoints."""
         if (output := self.output) is not None:
             self.team.on_root(lambda: checkpoint.adopt(output, "", False, overwrite))
+            hdf5.probe(output, self.team, checkpoint.folder_for(output))
 
     def store(self, record: Record, **more: str) -> Results:
         """Write the result, or with no output path hand all of it to every rank."""
         team, output = self.team, self.output
+        folder = None if output is None else checkpoint.folder_for(output)
+        obstacle = hdf5.obstacle(team, folder)
         record.add_costs(self.progress)
         versions = {
             name: sys.modules[name].__version__ for name in ("numpy", "scipy", "mpi4py", "ducc0")
@@ -59,21 +60,18 @@ class Session:
                 "converged": int(not record.failures),
                 **record.messages(),
                 "stages": " ".join(self.progress.seconds),
-                "writer": "parallel"
-                if hdf5.is_parallel()
-                else "serial h5py, so ranks write in turn",
+                "writer": f"{obstacle}, so ranks write in turn" if obstacle else "parallel",
                 **more,
             }
         )
-        if output is None:
+        if output is None or folder is None:
             kept = {
                 name: f for name, f in record.fields.items() if self.keeps_mesh_data or not f.split
             }
             return Results(hdf5.gathered(kept, team), attributes)
-        folder = checkpoint.folder_for(output)
         hdf5.write(output, record.fields, attributes, team, folder)
         team.on_root(lambda: checkpoint.remove(folder))
-        return team.on_root(lambda: load(output))
+        return as_written(record.fields, attributes, output)
 
 
 @contextmanager
@@ -84,7 +82,7 @@ def open_session(comm: Any, output: Any, verbose: bool) -> Iterator[Session]:
     with mpi.join(comm) as team:
         threads = threads_per_rank(team)
         try:
-            with threadpool_limits(threads):
+            with limited_threads(threads):
                 yield Session(team, threads, path, verbose)
         finally:
             if path is not None and path.name and team.rank == 0:
