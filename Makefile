@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 MPIRUN := scripts/mpirun.sh $(RANKS)
 
-.PHONY: setup run test test-slow test-slurm test-wheel lint figures gallery tutorial bench
+.PHONY: setup run test test-slow test-slurm test-wheel test-oldest lint figures gallery tutorial bench
 
 setup: $(READY)
 
@@ -27,6 +27,9 @@ test-slurm: $(READY)
 
 test-wheel: $(READY)
 	scripts/test-wheel.sh
+
+test-oldest: $(READY)
+	scripts/test-oldest.sh
 
 lint: $(READY)
 	$(BIN)/ruff check .
