@@ -1,7 +1,7 @@
 #!/bin/bash
 # One run on several nodes:   sbatch jobscripts/multi-node.sbatch inputs/million.toml
-# `hpcexciton check INPUT --ranks N` gives the memory per rank. Ranks beyond the number of mesh
-# rows stand idle, and the output must lie on a file system that all nodes share.
+# `hpcexciton check INPUT --ranks N` gives the memory per rank. The output must lie on a file
+# system that all nodes share.
 #SBATCH --job-name=hpcexciton
 #SBATCH --nodes=4
 #SBATCH --ntasks-per-node=16

@@ -11,6 +11,8 @@ from mpi4py import MPI
 
 import hpcexciton
 from hpcexciton.parallel import mpi
+from hpcexciton.parallel.resources import peak_memory
+from hpcexciton.planning.dense_limits import dense_bytes
 from hpcexciton.solvers import fallback, slepc
 from hpcexciton.storage import hdf5
 from tests.helpers import HONEYCOMB, tables
@@ -105,6 +107,24 @@ def wide_basis():
             basis.setSizesFromVec(matrix.createVecRight(), 2**11)
             basis.setFromOptions()
         assert "PetscMalloc" in str(failure.value), failure.value
+
+
+def dense_memory(solver):
+    """Prints the estimate over the peak, with one of three ranks empty."""
+    with mpi.join() as team:
+        pairs, local = 2000, 1000 * (team.rank < 2)
+        distance_pp = np.subtract.outer(np.arange(local) + 1000 * team.rank, np.arange(pairs))
+
+        def fill(rows_pp):
+            for row_p, distance_p in zip(rows_pp, distance_pp, strict=True):
+                row_p[:] = 1 / (1 + 1j * distance_p)
+
+        slepc.start(team)
+        before = peak_memory()
+        globals()[solver].all_states(team, local, fill)
+        peak = team.max(peak_memory() - before)
+        if team.rank == 0:
+            print(dense_bytes(pairs, team.size, 1000, solver == "slepc") / peak)
 
 
 def small_things(folder):
