@@ -134,6 +134,20 @@ class Lattice:
         order_g = np.argsort(length_g.round(9), kind="stable")
         return index_gd[order_g[length_g[order_g] <= radius]]
 
+    def spanned_by(self, index_sd: Array) -> "Lattice | None":
+        """The lattice of all whole sums of these vectors, or None if they lack a direction."""
+        rows_sd, basis = np.array(index_sd, int).reshape(-1, self.dimension), []
+        for d in range(self.dimension):
+            # Euclid's algorithm, until one row alone has an entry in this column.
+            while len(live_s := np.flatnonzero(rows_sd[:, d])) > 1:
+                least, *others = live_s[np.argsort(abs(rows_sd[live_s, d]))]
+                rows_sd[others] -= np.outer(rows_sd[others, d] // rows_sd[least, d], rows_sd[least])
+            if not len(live_s):
+                return None
+            basis.append(rows_sd[live_s[0]])
+            rows_sd = np.delete(rows_sd, live_s[0], axis=0)
+        return Lattice(self.cartesian(np.array(basis))).reduced
+
     def point_group(self, tolerance: float = 1e-3) -> list[Array]:
         """The Cartesian rotations and mirrors that map the lattice on itself, (d, d) each."""
         basis_da = self.reduced.vectors_da

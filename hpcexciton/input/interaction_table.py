@@ -1,9 +1,11 @@
 """The [interaction] table."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
 
+from hpcexciton.arrays import Array
 from hpcexciton.input.values import (
     LARGEST,
     EntryError,
@@ -11,15 +13,59 @@ from hpcexciton.input.values import (
     Real,
     Table,
     one_of,
+    pick,
+    several,
 )
+
+COMPUTED = "computed"  # stands for the model's own screening
+
+
+def as_tensor(r0: Any) -> Array:
+    """The 2×2 tensor that a number, [r_xx, r_yy] or a list of two rows stands for."""
+    given = np.array(r0, float)
+    return (given + given.T) / 2 if given.ndim == 2 else given * np.eye(2)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _screening_length(value: Any) -> Any:
+    if isinstance(value, str):
+        return pick(value, [COMPUTED])
+    shape = [len(row) if isinstance(row, list) else None for row in several(value)]
+    entries = [entry for row in several(value) for entry in several(row)]
+    shaped = not isinstance(value, list) or shape in ([None, None], [2, 2])
+    if not shaped or not all(map(_is_number, entries)):
+        raise ValueError('must be a number in Å, [r_xx, r_yy], a 2×2 tensor or "computed".')
+    if not all(abs(entry) <= LARGEST for entry in entries):
+        raise ValueError(f"must be finite, and at most {LARGEST:.0f} Å.")
+    size = max(map(abs, entries))
+    if shape == [2, 2] and abs(value[0][1] - value[1][0]) > 1e-6 * size:
+        raise ValueError("must be symmetric. Make r_xy and r_yx equal.")
+    if (least := np.linalg.eigvalsh(as_tensor(value))[0]) < -1e-9 * size:
+        along = " along one direction" * isinstance(value, list)
+        raise ValueError(f"must not be negative, but is {least:g}{along}. Use 0 or more.")
+    return np.array(value, float).tolist()
+
+
+def _permittivity(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == COMPUTED:
+        return COMPUTED
+    if not _is_number(value) or not 0.01 <= value <= 1e12:
+        raise ValueError('must be a number from 0.01 to 1e12, or for a bulk crystal "computed".')
+    return float(value)
+
+
+ScreeningLength = Annotated[Any, AfterValidator(_screening_length)]
 
 
 class InteractionTable(Table):
-    potential: Annotated[str, one_of("keldysh", "coulomb", "none")] = "keldysh"
-    epsilon: float | None = Field(default=None, ge=0.01, le=1e12)
+    potential: Annotated[str, one_of("keldysh", "coulomb", "none")] | None = None  # by dimension
+    epsilon: Annotated[Any, AfterValidator(_permittivity)] | None = None
     substrate: float | None = Field(default=None, ge=1, le=LARGEST)
     cover: float | None = Field(default=None, ge=1, le=LARGEST)
-    r0: float | None = Field(default=None, ge=0, le=LARGEST)
+    r0: ScreeningLength | None = None
     exchange: bool = False
     zones: float = Field(default=7.0, ge=1, le=200)
     site_radius: Positive = 0.7

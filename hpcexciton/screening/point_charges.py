@@ -2,31 +2,79 @@
 
 import numpy as np
 
-from hpcexciton.arrays import Array
-from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.arrays import Array, batches
+from hpcexciton.crystal.lattice import CHUNK, Lattice
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.screening.potential import Potential
 
 
 def attraction(potential: Potential, mesh: Mesh, site_sa: Array, cell_rd: Array) -> Array:
-    """V(|R + τ_e − τ_h|) in eV for the nearest image on the supercell, (e, h, r)."""
-    cell_ra = mesh.lattice.cartesian(cell_rd)
-    distance_ehr = np.empty((len(site_sa), len(site_sa), len(cell_rd)))
-    for e, h in np.ndindex(distance_ehr.shape[:2]):
-        *offset_a, height = site_sa[e] - site_sa[h]
-        nearest_ra = mesh.supercell.fold(cell_ra + offset_a)
-        distance_ehr[e, h] = np.sqrt(np.einsum("ra,ra->r", nearest_ra, nearest_ra) + height**2)
-    return potential.between_sites(distance_ehr, mesh.lattice)
+    """V(R + τ_e − τ_h) in eV for the nearest image on the supercell, (e, h, r)."""
+    lattice, count, d = mesh.lattice, len(site_sa), mesh.lattice.dimension
+    offset_pa, first_p, second_p, kind_eh = _distinct_pairs(site_sa, potential.layer_of(site_sa))
+    height_p1 = np.linalg.norm(offset_pa[:, d:], axis=1, keepdims=True)  # none in bulk
+    stretch_aa = _tie_breaker(potential, d)
+    supercell = Lattice(mesh.supercell.vectors_da @ stretch_aa)
+    step_da, start_p1a = lattice.vectors_da @ stretch_aa, offset_pa[:, None, :d] @ stretch_aa
+    values_ehr = np.empty((count, count, len(cell_rd)))
+    for cells in batches(len(cell_rd), max(2 * CHUNK // len(offset_pa), 8)):
+        apart_pra = cell_rd[cells].astype(float) @ step_da + start_p1a
+        nearest_ka = supercell.fold(apart_pra.reshape(-1, d))
+        if potential.stack is None:
+            square_pr = (nearest_ka**2 @ np.ones(d)).reshape(len(offset_pa), -1) + height_p1**2
+            values_pr = potential.between_sites(np.sqrt(square_pr), lattice)
+        else:
+            plane_pra = (nearest_ka @ np.linalg.inv(stretch_aa)).reshape(apart_pra.shape)
+            values_pr = potential.between_layers(
+                first_p[:, None], second_p[:, None], plane_pra, height_p1, lattice
+            )
+        values_ehr[:, :, cells] = values_pr[kind_eh]
+    return values_ehr
+
+
+def _distinct_pairs(site_sa: Array, layer_s: Array) -> tuple[Array, Array, Array, Array]:
+    """The offset and the two layers of each kind of pair, and the kind of every pair (e, h)."""
+    _, one_u, same_s = np.unique(site_sa, axis=0, return_index=True, return_inverse=True)
+    e_p, h_p = one_u[np.indices((len(one_u),) * 2).reshape(2, -1)]
+    offset_pa = site_sa[e_p] - site_sa[h_p]
+    key_px = np.c_[offset_pa.round(11) + 0.0, layer_s[e_p], layer_s[h_p]]
+    _, one_p, kind_p = np.unique(key_px, axis=0, return_index=True, return_inverse=True)
+    kind_eh = kind_p.reshape(len(one_u), -1)[np.ix_(same_s.ravel(), same_s.ravel())]
+    return offset_pa[one_p], layer_s[e_p[one_p]], layer_s[h_p[one_p]], kind_eh
+
+
+def _tie_breaker(potential: Potential, dimension: int) -> Array:
+    """A slight stretch, which chooses between equally near images by the axes of the screening.
+
+    An anisotropic potential differs between them, and round-off would break the symmetry.
+    """
+    if potential.stack is None or potential.stack.isotropic:
+        return np.eye(dimension)
+    r0_aa = potential.stack.r0_laa.sum(axis=0)
+    return np.eye(2) + 1e-7 * r0_aa / np.trace(r0_aa)
 
 
 def exchange_modes(
     potential: Potential, lattice: Lattice, site_sa: Array, momentum_a: Array
 ) -> Array:
     """M, (site, x), such that M M† is the exchange between the sites' charges at momentum Q."""
-    index_xd, weight_x = potential.exchange_terms(lattice, momentum_a)
+    index_xd, edge_x = potential.exchange_disc(lattice, momentum_a)
     q_xa = lattice.reciprocal.cartesian(index_xd) + momentum_a
-    apart_gha = site_sa[:, None] - site_sa
-    decay_ghx = np.abs(apart_gha[..., 2:]) * np.linalg.norm(q_xa, axis=1)
-    coupling_gh = np.exp(1j * apart_gha[..., :2] @ q_xa.T - decay_ghx) @ weight_x
+    q_x, d = np.linalg.norm(q_xa, axis=1), lattice.dimension
+    if potential.stack is None:
+        weight_llx = potential.of_q(q_x, d)[None, None] * edge_x
+    else:
+        weight_llx = potential.stack.of_q(q_xa).T * edge_x
+    wave_gx, layer_g = np.exp(1j * site_sa[:, :d] @ q_xa.T), potential.layer_of(site_sa)
+    height_g = site_sa[:, d:].sum(axis=1)  # none in bulk
+    coupling_gh = np.empty((len(site_sa),) * 2, complex)
+    for height in np.unique(height_g):
+        level_g = height_g == height
+        layer = layer_g[level_g][0]
+        # Between two layers the decay with height is already in W.
+        decay_hx = np.exp(-np.outer(abs(height_g - height) * (layer_g == layer), q_x))
+        coupling_gh[level_g] = (
+            wave_gx[level_g] @ (wave_gx.conj() * decay_hx * weight_llx[layer, layer_g]).T
+        )
     strength_x, mode_gx = np.linalg.eigh(coupling_gh)
     return mode_gx * np.sqrt(strength_x.clip(0))

@@ -1,0 +1,94 @@
+"""A model's own static screening, from all of its bands and before any scissor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcexciton.arrays import Array, batches, peak
+from hpcexciton.models.protocol import Model, Solution, Window
+from hpcexciton.planning.gaps import CLOSED
+from hpcexciton.units import COULOMB
+
+SETTLED = 0.01  # the mesh is refined until the result changes by less than this part
+_SIZES = {
+    2: (3, 6, 12, 18, 24, 36, 54, 84, 126, 192, 288, 432),
+    3: (2, 4, 6, 8, 12, 16, 24, 36, 54),
+}
+# Bands² times k-points on the finest mesh. The first takes seconds, the second a tenth of that.
+THOROUGH, QUICK = 2e7, 1e6
+
+
+@dataclass(frozen=True)
+class OwnScreening:
+    """χ_ab = C₀ (2g/Ω) Σ_cvk Re(x_a* x_b)/(ε_c − ε_v), with Ω the crystal's area or volume."""
+
+    susceptibility_laa: Array  # the share of each layer
+    change: float  # at the last refinement of the mesh, as a part of the result
+    direct_gap: float  # on that mesh, with the scissor
+    indirect_gap: float
+
+    @property
+    def r0_laa(self) -> Array:
+        return 2 * np.pi * self.susceptibility_laa
+
+    @property
+    def epsilon_aa(self) -> Array:
+        return np.eye(3) + 4 * np.pi * self.susceptibility_laa.sum(axis=0)
+
+
+def own_screening(
+    model: Model, member_lg: Array | None = None, work: float = THOROUGH
+) -> OwnScreening:
+    """`member_lg` says which orbitals belong to each layer. Without it there is one layer."""
+    d, last_laa = model.lattice.dimension, np.zeros(1)
+    for size in _SIZES[d]:
+        if last_laa.any() and size**d * max(model.band_count, 6) ** 2 > work:
+            break
+        now_laa, direct, indirect = _on_mesh(model, size, member_lg)
+        change, last_laa = peak(now_laa - last_laa) / (peak(now_laa) or 1), now_laa
+        # The coarsest meshes can agree by chance.
+        if (change < SETTLED and size >= _SIZES[d][3]) or direct - model.scissor < CLOSED:
+            break
+    return OwnScreening(last_laa, change, direct, indirect)
+
+
+def _on_mesh(model: Model, size: int, member_lg: Array | None) -> tuple[Array, float, float]:
+    d, occupied = model.lattice.dimension, model.occupied
+    window = Window(occupied, occupied, model.band_count - occupied)
+    c, v = window.c, window.v
+    k_kd = np.indices((size,) * d).reshape(d, -1).T / size
+    total_laa = np.zeros((1 if member_lg is None else len(member_lg), d, d))
+    edge_ks = np.empty((len(k_kd), 2))
+    for part in batches(len(k_kd), 2**18 // max(model.band_count, 16) ** 2):
+        bands = model.solve(k_kd[part], window)
+        edge_ks[part] = bands.energy_kn[:, occupied - 1 : occupied + 1]
+        velocity_kanm = bands.velocity_kanm[:, :d]
+        # x = v/iΔE is the same with a scissor, which stretches both.
+        spacing_kcv = bands.energy_kn[:, c, None] - bands.energy_kn[:, None, v]
+        weight_kcv = 1 / (
+            spacing_kcv.clip(CLOSED) ** 2 * (spacing_kcv - model.scissor).clip(CLOSED)
+        )
+        driven_kacv = velocity_kanm[:, :, c, v] * weight_kcv[:, None]
+        for layer, total_aa in enumerate(total_laa):
+            current_kacv = velocity_kanm[:, :, c, v]
+            if member_lg is not None:
+                current_kacv = _within_layer(bands, window, member_lg[layer], model.scissor)[:, :d]
+            total_aa += np.einsum("kacv,kbcv->ab", current_kacv.conj(), driven_kacv).real
+    total_laa *= COULOMB * 2 * model.spin_factor / (len(k_kd) * model.lattice.volume)
+    direct, indirect = np.diff(edge_ks).min(), edge_ks[:, 1].min() - edge_ks[:, 0].max()
+    return (total_laa + total_laa.swapaxes(1, 2)) / 2, float(direct), float(indirect)
+
+
+def _within_layer(bands: Solution, window: Window, member_g: Array, scissor: float) -> Array:
+    """The part (Pv + vP)/2 of the interband velocity that flows in a layer with projector P."""
+    c, v = window.c, window.v
+    spacing_kcv = (bands.energy_kn[:, c, None] - bands.energy_kn[:, None, v]).clip(CLOSED)
+    stretch_k1cv = (spacing_kcv / (spacing_kcv - scissor).clip(CLOSED))[:, None]
+    bare_kanm = bands.velocity_kanm.copy()
+    bare_kanm[:, :, c, v] /= stretch_k1cv
+    inside_kng = bands.coeff_kng[:, :, member_g]
+    projector_k1nm = (inside_kng.conj() @ inside_kng.swapaxes(1, 2))[:, None]
+    both_kacv = (
+        projector_k1nm[:, :, c] @ bare_kanm[..., v] + bare_kanm[:, :, c] @ projector_k1nm[..., v]
+    )
+    return both_kacv / 2 * stretch_k1cv

@@ -1,0 +1,65 @@
+"""The crystal's primitive cell, which is smaller than the model's if that is a supercell."""
+
+import numpy as np
+
+from hpcexciton.arrays import Array
+from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.models.protocol import Model
+from hpcexciton.models.pseudopotential import Pseudopotential
+from hpcexciton.models.sites import SiteModel
+
+TOLERANCE = 0.02  # on what tells sites apart, relative to its largest value
+_BLUR = 0.5  # Å: sites are smeared this wide, so that a centre may be off by about 0.05 Å
+_GENERIC_KD = np.array([[0.137, 0.291, 0.419], [-0.353, 0.173, 0.067]])
+
+
+def primitive_lattice(model: Model) -> Lattice:
+    """The lattice of all the translations that leave the model as it is."""
+    if isinstance(model, Pseudopotential):
+        present = [index for index, value in model.form_factors.items() if abs(value) > 1e-6]
+        reciprocal = model.lattice.reciprocal.spanned_by(np.array(present))
+        return model.lattice if reciprocal is None else reciprocal.reciprocal
+    assert isinstance(model, SiteModel)
+    # The diagonal of (z − H(k))⁻¹, summed over a site, depends on all of the site's surroundings
+    # and not on the phases, order or mixing of its orbitals.
+    phase_kr = np.exp(2j * np.pi * _GENERIC_KD[:, : model.lattice.dimension] @ model.cell_rd.T)
+    energy_kn, vectors_kgn = np.linalg.eigh(np.tensordot(phase_kr, model.hopping_rgg, axes=1))
+    edge_s = energy_kn[:, model.occupied - 1 : model.occupied + 1].mean(axis=0)
+    green_kns = 1 / (edge_s + 1j - energy_kn[:, :, None])
+    mark_gx = np.concatenate(abs(vectors_kgn) ** 2 @ green_kns, axis=1)
+    return _translations(model.lattice, model.sites_sa, mark_gx)
+
+
+def lattice_of_sites(model: SiteModel) -> Lattice:
+    """The lattice on which the orbitals' centres repeat, whatever their energies and hoppings."""
+    return _translations(model.lattice, model.sites_sa, np.ones((model.band_count, 1)))
+
+
+def _translations(lattice: Lattice, site_ga: Array, mark_gx: Array) -> Lattice:
+    """The lattice of the shifts that take each site to one with the same marks."""
+    d = lattice.dimension
+
+    def marks_at(point_sa: Array) -> Array:
+        apart_ka = (point_sa[:, None] - site_ga).reshape(-1, 3)
+        apart_ka[:, :d] = lattice.fold(apart_ka[:, :d])
+        return np.exp(-(apart_ka**2).sum(axis=1) / _BLUR**2).reshape(len(point_sa), -1) @ mark_gx
+
+    own_gx = marks_at(site_ga)
+    limit = TOLERANCE * abs(own_gx).max()
+    alike_g = abs(own_gx - own_gx[0]).max(axis=1) < limit
+    shift_sa = lattice.fold((site_ga - site_ga[0])[alike_g, :d])
+    found, count = lattice, len(site_ga)
+    for shift_a in shift_sa[np.argsort(np.linalg.norm(shift_sa, axis=1))]:
+        if np.linalg.norm(found.fold(shift_a[None])) < _BLUR:
+            continue
+        # Some multiple of a true shift is a period, and that gives the shift exactly.
+        order_m = np.flatnonzero(count % np.arange(1, count + 1) == 0) + 1
+        index_md = np.rint(order_m[:, None] * found.fractional(shift_a))
+        exact_ma = found.cartesian(index_md / order_m[:, None])
+        close_m = np.linalg.norm(exact_ma - shift_a, axis=1) < _BLUR / 5
+        m = close_m.argmax()
+        moved_ga = site_ga + np.pad(exact_ma[m], (0, 3 - d))
+        if close_m[m] and abs(marks_at(moved_ga) - own_gx).max() < limit:
+            finer = Lattice(found.vectors_da / order_m[m])
+            found = finer.spanned_by(np.r_[order_m[m] * np.eye(d), index_md[m : m + 1]]) or found
+    return found

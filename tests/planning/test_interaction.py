@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+
+import hpcexciton
+from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.input.interaction_table import InteractionTable
+from hpcexciton.input.settings import Source
+from hpcexciton.models.sites import SiteModel
+from hpcexciton.planning.interaction import choose_potential
+from hpcexciton.planning.job import load_job
+from hpcexciton.planning.primitive import primitive_lattice
+from tests.helpers import HONEYCOMB, OBLIQUE, WANNIER, needs_wannier_samples, site_model, tables
+from tests.oracles.crystals import COULOMB, E2_OVER_HBAR, HBN, MAGNETIC, STRAINED, honeycomb
+from tests.oracles.stacks import supercell
+
+
+def job_for(model, **interaction):
+    return load_job({"model": model, "interaction": interaction})
+
+
+def own_r0(model):
+    return job_for(model, r0="computed").settings.interaction.r0
+
+
+def stacked_hbn(spacing=4.0):
+    """Uncoupled sheets as a bulk crystal."""
+    lattice = Lattice(np.r_[np.pad(HBN.lattice, ((0, 0), (0, 1))), [[0, 0, spacing]]])
+    site_sa = np.pad(HBN.positions @ HBN.lattice, ((0, 0), (0, 1)))
+    cell_rd = np.pad(list(HBN.hoppings), ((0, 0), (0, 1)))
+    return SiteModel(lattice, 1, 2, site_sa, cell_rd, np.array([*HBN.hoppings.values()]))
+
+
+def test_the_presets_own_screening():
+    assert own_r0({"preset": "mos2"}) == pytest.approx(26.6, rel=0.01)
+    assert own_r0({"preset": "mos2", "scissor": 0.7}) == own_r0({"preset": "mos2"})
+    assert own_r0(HONEYCOMB) == pytest.approx(1.2, abs=0.05)
+
+
+@needs_wannier_samples
+@pytest.mark.parametrize(
+    ("path", "more", "expected"),
+    [
+        ("mos2/mos2_hr.dat", {"occupied": 7, "snap_to_atoms": True}, 41.5),
+        ("hbn/hBN_tb.dat", {"occupied": 4}, 4.4),
+    ],
+)
+def test_wannier_models_own_screening(path, more, expected):
+    r0 = own_r0({"kind": "wannier90", "path": str(WANNIER / path), **more})
+    assert np.linalg.eigvalsh(r0 if np.ndim(r0) else [[r0]]).mean() == pytest.approx(expected, 0.01)
+
+
+def test_the_computed_tensor_is_the_static_polarisability():
+    given = tables(site_model(STRAINED), 18, interaction_potential="none")
+    given["response"] |= {"processes": ["linear"], "photon_energy": [0.0], "broadening": 0.01}
+    sigma_aa = hpcexciton.run(given).conductivity("linear", "B")[..., 0].real
+    expected_aa = 2 * np.pi * COULOMB * sigma_aa / (0.01 * E2_OVER_HBAR)
+    assert np.array(own_r0(site_model(STRAINED))) == pytest.approx(expected_aa, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "interaction", "said"),
+    [
+        (site_model(HBN), {}, '"computed" gives about 1.22 Å'),
+        (site_model(STRAINED), {"r0": "Computed"}, "screens too little"),
+        (supercell(HBN, 2 * np.eye(2), defect=1), {"r0": 10}, "set it to 2.4646"),
+    ],
+)
+def test_resolving_twice_changes_and_repeats_nothing(model, interaction, said):
+    job = job_for(model, **interaction)
+    again = job.changed({})
+    assert [said in note for note in again.notes] == [True]
+    assert again.settings == job.settings
+    assert "computed" not in job.settings.toml()
+    assert (again.potential.r0, again.potential.onsite) == (job.potential.r0, job.potential.onsite)
+
+
+@pytest.mark.parametrize(
+    ("model", "interaction", "message"),
+    [
+        (None, {"r0": -1}, "interaction.r0: must not be negative"),
+        (None, {"r0": [[1, 2], [2, 1]]}, "interaction.r0: must not be negative"),
+        (None, {"r0": [[1, 0.2], [0, 1]]}, "interaction.r0: must be symmetric"),
+        (None, {"r0": [1, 2, 3]}, "interaction.r0: must be a number"),
+        (None, {"r0": [1, float("nan")]}, "interaction.r0: must be finite"),
+        (None, {"r0": "compute"}, 'Did you mean "computed"'),
+        (None, {"epsilon": "computed"}, "interaction.epsilon: is that of the surroundings"),
+        (OBLIQUE, {"r0": [1, 2]}, "interaction.r0: plane waves"),
+        (site_model(honeycomb(onsite=0)), {"r0": "computed"}, "the gap is closed"),
+    ],
+)
+def test_refusals_for_sheets(model, interaction, message):
+    with pytest.raises(hpcexciton.InputError, match=message):
+        job_for(model or site_model(HBN), **interaction)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"epsilon": None},
+        {"potential": "keldysh"},
+        {"r0": 0},
+        {"substrate": 2},
+        {"cover": 2},
+    ],
+)
+def test_refusals_for_bulk(given):
+    with pytest.raises(hpcexciton.InputError, match=f"interaction.{next(iter(given))}: "):
+        choose_potential(InteractionTable(**given), stacked_hbn(), Source())
+
+
+def test_bulk_takes_the_coulomb_potential():
+    potential, defaults, _ = choose_potential(InteractionTable(epsilon=3), stacked_hbn(), Source())
+    assert defaults == {"interaction.potential": "coulomb"}
+    assert potential.of_r(np.array([5.0])) == pytest.approx(COULOMB / 15)
+
+
+@pytest.mark.parametrize("matrix", [np.eye(2), [[2, 1], [-1, 1]], [[4, 0], [1, 2]], 3 * np.eye(2)])
+@pytest.mark.parametrize("crystal", [HBN, STRAINED, MAGNETIC])
+def test_the_primitive_cell_is_found(crystal, matrix):
+    found = primitive_lattice(job_for(supercell(crystal, np.array(matrix, int)), r0=10).model)
+    index_dd = found.fractional(crystal.lattice)
+    assert index_dd == pytest.approx(index_dd.round())
+    assert found.volume == pytest.approx(crystal.area)
+
+
+def test_the_primitive_cell_of_plane_waves():
+    factors = [{**term, "g": [2 * term["g"][0], term["g"][1]]} for term in OBLIQUE["form_factors"]]
+    doubled = OBLIQUE | {
+        "lattice": [[5.2, 0.2], [0.7, 2.3]],
+        "form_factors": factors,
+        "occupied": 2,
+    }
+    small, large = (job_for(model, r0=10) for model in (OBLIQUE, doubled))
+    assert large.potential.cutoff(large.model.lattice) == pytest.approx(
+        small.potential.cutoff(small.model.lattice)
+    )
+
+
+def test_a_supercell_has_the_spectrum_of_its_primitive_cell():
+    spectra = []
+    for cells in (1, 2):
+        given = tables(supercell(STRAINED, cells * np.eye(2, dtype=int)), 6 // cells)
+        given["bands"] = {"valence": cells**2, "conduction": cells**2}
+        given["interaction"]["exchange"], given["solver"]["method"] = True, "dense"
+        given["response"]["processes"] = ["linear"]
+        spectra.append(hpcexciton.run(given).conductivity("linear", "B"))
+    assert abs(spectra[1] - spectra[0]).max() < 1e-8 * abs(spectra[0]).max()
