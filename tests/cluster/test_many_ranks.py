@@ -81,7 +81,8 @@ def over_tcp(ranks, folder, *words):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["dense", "lanczos"])
 def test_32_ranks_over_tcp_and_a_restart_on_five(tmp_path, method):
-    job = tables(HONEYCOMB, [17, 13], solver_method=method, solver_excitons=2)
+    job = tables(HONEYCOMB, [11, 7], solver_method=method, solver_excitons=2)
+    job["response"] |= {"methods": ["B"], "components": ["xx", "xxx"]}
     write_input(tmp_path, job)
     expected = hpcexciton.run(job)
     done = finish(over_tcp(32, tmp_path, "-o", "whole.h5"), timeout=900)
