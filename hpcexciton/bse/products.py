@@ -1,0 +1,182 @@
+"""Small matrix products at every k-point, which are most of the work of H, X and P.
+
+`products.c` does them in vector registers. It is compiled once, when the package is installed.
+Where that was not possible, `_in_numpy` gives the same numbers more slowly.
+"""
+
+import ctypes
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcexciton.arrays import Array, batches, product
+
+REGISTER = 32  # bytes, as in products.c
+USE_WIDE = True  # the tests turn this off, to try the code for older CPUs
+
+
+class _Task(ctypes.Structure):
+    _fields_ = [
+        (name, ctypes.c_void_p) for name in ("left", "right", "middle", "weight", "index", "out")
+    ] + [
+        (name, ctypes.c_int64)
+        for name in (
+            *"antijmlk",
+            *("middle_n", "middle_j", "middle_m", "out_a", "out_n", "out_i", "out_l"),
+            *("transposed", "conjugate_in", "conjugate_out", "add", "wide"),
+        )
+    ]
+
+
+@cache
+def compiled() -> ctypes.CDLL | None:
+    """The library. Its name holds a hash of its source, so a stale one is never loaded."""
+    source = Path(__file__).with_suffix(".c")
+    try:
+        digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
+        return ctypes.CDLL(str(source.with_name(f"_products-{digest}.so")))
+    except OSError:
+        return None
+
+
+def path_in_use() -> str:
+    if (library := compiled()) is None:
+        return "NumPy"
+    return "compiled, AVX2" if library.has_wide() else "compiled"
+
+
+def _routine(name: str, dtype: Any) -> Any:
+    return getattr(compiled(), f"{name}_{'single' if dtype == np.complex64 else 'double'}")
+
+
+class Factors:
+    """Matrices F_t(k), for `terms` values of t, laid out as the products read them."""
+
+    def __init__(self, terms: int, shape: tuple[int, int, int], dtype: Any) -> None:
+        self.terms, (self.points, self.rows, self.columns) = terms, shape
+        self.dtype, real = np.dtype(dtype), np.finfo(dtype).dtype
+        self.lanes = REGISTER // real.itemsize
+        if compiled() is None:
+            self.data = np.zeros((terms, self.rows, self.columns, self.points), dtype)
+        else:
+            blocks = -(-self.points // self.lanes)
+            self.data = _aligned((blocks, terms, self.rows, self.columns, 2, self.lanes), real)
+
+    @classmethod
+    def of(cls, matrix_kij: Array, dtype: Any) -> "Factors":
+        factors = cls(1, matrix_kij.shape, dtype)
+        for part in batches(len(matrix_kij), 2**13):
+            factors.put(0, part.start, matrix_kij[part])
+        return factors
+
+    def put(self, term: int, start: int, matrix_kij: Array) -> None:
+        """Set one term from point `start` on. Pieces must begin at multiples of eight."""
+        count, shape = len(matrix_kij), (self.rows, self.columns)
+        if compiled() is None:
+            self.data[term, :, :, start : start + count] = np.moveaxis(matrix_kij, 0, -1)
+            return
+        assert start % self.lanes == 0
+        padded_kij = np.zeros((count + -count % self.lanes, *shape), self.dtype)
+        padded_kij[:count] = matrix_kij
+        parts = padded_kij.view(self.data.dtype).reshape(-1, self.lanes, *shape, 2)
+        self.data[start // self.lanes :][: len(parts), term] = np.moveaxis(parts, 1, -1)
+
+
+def _aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros that begin on a cache line, so that no register straddles two."""
+    size = int(np.prod(shape)) * dtype.itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def sandwich(
+    left: Factors | None,
+    middle_njmk: Array,
+    right: Factors | None,
+    out_anilk: Array,
+    *,
+    index_tk: Array | None = None,
+    weight_ta: Array | None = None,
+    adjoint: bool = False,
+    conjugate: bool = False,
+    add: bool = False,
+) -> None:
+    """out_an(k) = Σ_t weight_ta L_t(k) M_n(index_t(k)) R_t(k), as products of matrices.
+
+    One of L and R may be None, for the unit matrix. With no weights there is one t and one a,
+    and with no index M is taken at k itself. `adjoint` puts L† and R† in place of L and R,
+    `conjugate` puts M* in place of M, and `add` adds to `out`.
+    """
+    some = left or right
+    assert some is not None and middle_njmk.dtype == out_anilk.dtype == some.dtype
+    if not out_anilk.size:
+        return
+    if compiled() is None:
+        middle_njmk = middle_njmk.conj() if conjugate else middle_njmk
+        _in_numpy(left, middle_njmk, right, out_anilk, index_tk, weight_ta, adjoint, add)
+        return
+
+    (a, n, i, l, k), (_, j, m, _) = out_anilk.shape, middle_njmk.shape  # noqa: E741
+    # The library trusts these, so a mistake would be a wrong number, not an exception.
+    for factors, shape in ((left, (i, j)), (right, (m, l))):
+        given = (factors.rows, factors.columns) if factors else (shape[0], shape[0])
+        assert given == (shape[::-1] if adjoint else shape)
+        assert factors is None or (factors.points, factors.terms) == (k, some.terms)
+    size = some.dtype.itemsize
+    assert all(x.shape[-1] == 1 or x.strides[-1] == size for x in (middle_njmk, out_anilk))
+    assert len(middle_njmk) == n and (index_tk is not None or middle_njmk.shape[3] == k)
+    assert (some.terms, a) == ((1, 1) if weight_ta is None else weight_ta.shape)
+    if weight_ta is not None:
+        weight_ta = np.ascontiguousarray(weight_ta, some.data.dtype)
+    if index_tk is not None:
+        index_tk = np.ascontiguousarray(index_tk, np.int32).reshape(some.terms, k)
+
+    arrays = left and left.data, right and right.data, middle_njmk, weight_ta, index_tk, out_anilk
+    task = _Task(
+        *(None if array is None else array.ctypes.data for array in arrays),  # type: ignore[union-attr]
+        *(a, n, some.terms, i, j, m, l, k),
+        *(stride // size for stride in middle_njmk.strides[:3] + out_anilk.strides[:4]),
+        # L† M R† is the conjugate of Lᵀ M* Rᵀ.
+        *(adjoint, adjoint != conjugate, adjoint, add, USE_WIDE),
+    )
+    if _routine("sandwich", some.dtype)(ctypes.byref(task)):
+        raise MemoryError
+
+
+def _in_numpy(
+    left: Factors | None,
+    middle_njmk: Array,
+    right: Factors | None,
+    out_anilk: Array,
+    index_tk: Array | None,
+    weight_ta: Array | None,
+    adjoint: bool,
+    add: bool,
+) -> None:
+    def matrix(factors: Factors, t: int) -> Array:
+        return factors.data[t].conj().swapaxes(0, 1) if adjoint else factors.data[t]
+
+    if not add:
+        out_anilk[...] = 0
+    for t, weight_a in enumerate([[1.0]] if weight_ta is None else weight_ta.tolist()):
+        for n, term in enumerate(middle_njmk):
+            term = term if index_tk is None else term.take(index_tk[t], axis=-1)
+            term = product(matrix(left, t), term) if left else term
+            term = product(term, matrix(right, t)) if right else term
+            for out_ilk, weight in zip(out_anilk[:, n], weight_a, strict=True):
+                out_ilk += term if weight == 1 else weight * term
+
+
+def scale(values: Array, weight: Array) -> None:
+    """values *= weight, for a real weight of the same precision, shape and order in memory."""
+    if compiled() is None or np.isrealobj(values):
+        values *= weight
+        return
+    order = np.argsort(values.strides)[::-1]
+    assert all(x.transpose(order).flags.c_contiguous for x in (values, weight))
+    assert weight.shape == values.shape and 2 * weight.itemsize == values.itemsize
+    pointers = (ctypes.c_void_p(x.ctypes.data) for x in (values, weight))
+    _routine("scale", values.dtype)(*pointers, ctypes.c_int64(values.size))
