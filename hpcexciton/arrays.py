@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+AXES = "xyz"  # the names of the Cartesian axes; a sheet lies in the first two
+
 Array = np.ndarray[Any, Any]
 Apply = Callable[[Array], Array]  # an operator on this rank's part of a vector
 
@@ -40,6 +42,13 @@ def product(left_ijk: Array, right_jlk: Array, out: Array | None = None) -> Arra
     for j in range(1, len(right_jlk)):
         out += left_ijk[:, j, None] * right_jlk[j]
     return out
+
+
+def matrix_product(left_kij: Array, right_kjl: Array) -> Array:
+    """The same for arrays with k first. BLAS pays only beyond the smallest matrices."""
+    if left_kij.shape[-2] * right_kjl.shape[-1] <= 4:
+        return np.einsum("...ij,...jl->...il", left_kij, right_kjl)
+    return np.ascontiguousarray(left_kij) @ np.ascontiguousarray(right_kjl)
 
 
 def real_if_exact(values: Array) -> Array:

@@ -9,25 +9,32 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands, solve_bands
-from hpcexciton.bse.channels import Convolution, EvenConvolution
+from hpcexciton.bse.channels import Convolution
 from hpcexciton.bse.factors import Factorisation
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
 from hpcexciton.bse.operators import Observables, on_ground_state
 from hpcexciton.bse.reversal import find_reversal
 from hpcexciton.parallel.slab import Slab
+from hpcexciton.planning.basis import Keeps
 from hpcexciton.planning.gaps import require_gap
 from hpcexciton.planning.job import Job
+from hpcexciton.planning.stability import may_be_unstable, require_stable
 from hpcexciton.progress import Progress
-from hpcexciton.response.processes import Sheet, spectra
+from hpcexciton.response.processes import Crystal, spectra
 from hpcexciton.solvers import dense
 from hpcexciton.solvers.convergence import Outcome, Response, assess, converge
-from hpcexciton.solvers.lanczos import Lanczos, Projection
+from hpcexciton.solvers.free import free_basis
+from hpcexciton.solvers.lanczos import Focus, Lanczos
 from hpcexciton.solvers.lowest import States, lowest_excitons
+from hpcexciton.solvers.projection import Projection
 from hpcexciton.storage import packing
 from hpcexciton.storage.checkpoint import Checkpoint
 from hpcexciton.storage.hdf5 import Fields
+from hpcexciton.storage.lanczos_pieces import LanczosPieces
 
 FAMILY_NAMES = {"X": "position", "P": "momentum"}
+SHARE_OF_FOCUS = 0.01  # of the tolerance: what a compression may drop of each driven state
+ROUGH = 1e-3  # eV: the residual of an exciton that is wanted only for its sign
 T = TypeVar("T")
 
 
@@ -37,6 +44,7 @@ class Stages:
     slab: Slab
     progress: Progress
     checkpoint: Checkpoint
+    _observables: Observables | None = None
 
     @contextmanager
     def timed(self, name: str) -> Iterator[Callable[[float], None]]:
@@ -67,7 +75,7 @@ class Stages:
         model, window, slab = self.job.model, self.job.window, self.slab
 
         def solve() -> Bands:
-            bands = solve_bands(model, slab, window, advance)
+            bands = solve_bands(model, slab, window, advance, "z" in self.job.request.axes)
             require_gap(model, *bands.gaps(), self.job.source)
             return bands
 
@@ -97,80 +105,107 @@ class Stages:
                 lambda file: packing.unpack_channels(file, self.slab),
             )
             reversal = find_reversal(bands, channels)
-            convolution = EvenConvolution if reversal else Convolution
-            direct = convolution(self.slab, channels, self.job.dtype)
+            direct = Convolution(self.slab, channels, self.job.dtype, even=reversal is not None)
             return Hamiltonian(
                 self.slab, bands.transition_cvk, direct, self._exchange(bands), reversal
             )
 
     def lowest(self, bands: Bands, hamiltonian: Hamiltonian) -> States | None:
-        solver = self.job.settings.solver
-        if not solver.excitons:
+        """The listed excitons. If none are, the lowest is still sought where it may be negative."""
+        job, solver = self.job, self.job.settings.solver
+        if not (solver.excitons or may_be_unstable(job, bands.gaps()[0])):
             return None
+        count, residual = (solver.excitons, solver.residual) if solver.excitons else (1, ROUGH)
         with self.timed("excitons") as advance:
-            dipole_ap = np.array(list(on_ground_state(bands, "X", "xy").values()))
-            return self._once(
+            dipole_ap = np.array(list(on_ground_state(bands, "X", job.lattice_axes).values()))
+            states = self._once(
                 "excitons",
-                lambda: lowest_excitons(
-                    hamiltonian, dipole_ap, solver.excitons, solver.residual, advance
-                ),
+                lambda: lowest_excitons(hamiltonian, dipole_ap, count, residual, advance),
                 lambda states: packing.pack_states(states, bands),
                 lambda file: packing.unpack_states(file, bands),
             )
+        require_stable(job, states.energy_n)
+        return states if solver.excitons else None
 
-    def sheet(self, bands: Bands) -> Sheet:
-        return Sheet(
-            bands.model.spin_factor / self.slab.mesh.supercell.area, bands.diamagnetic_ab()
-        )
+    def crystal(self, bands: Bands) -> Crystal:
+        mesh = self.slab.mesh
+        density = bands.model.spin_factor / mesh.supercell.volume
+        return Crystal(mesh.lattice.dimension, density, bands.diamagnetic_ab())
 
-    def _observables(self, bands: Bands, kinds: str) -> Observables | None:
-        job = self.job
-        if not job.projects:
-            return None
-        return Observables(
-            bands, kinds, job.request.axes, job.settings.response.derivative_order, job.dtype
-        )
+    def observables(self, bands: Bands, kinds: str, axes: str) -> Observables:
+        """The last are kept for the next stage, since their overlaps take time to work out."""
+        last, order = self._observables, self.job.settings.response.derivative_order
+        if last is None or (last.bands is not bands or (last.kinds, last.axes) != (kinds, axes)):
+            self._observables = last = None  # frees them first
+            self._observables = last = Observables(bands, kinds, axes, order, self.job.dtype)
+        return last
 
-    def lanczos(self, bands: Bands, hamiltonian: Hamiltonian, group: str) -> Response:
+    def lanczos(self, bands: Bands, hamiltonian: Hamiltonian, keeps: Keeps) -> Response:
         response = Response()
-        for kinds in self.job.families:
+        for kinds in self.job.families[::-1]:  # position last, since the next stages use it too
             family = FAMILY_NAMES[kinds[0]]
-            with self.timed(f"{group}_{family}") as advance:
-                response.bases[family], response.outcomes[family] = self._chain(
-                    f"{group}_{family}", bands, hamiltonian, kinds, advance
+            with self.timed(f"response_{family}") as advance:
+                response.bases[family], response.outcomes[family] = self._chains(
+                    f"response_{family}", bands, hamiltonian, kinds, keeps, advance
                 )
         return response
 
-    def _chain(
+    def _chains(
         self,
         name: str,
         bands: Bands,
         hamiltonian: Hamiltonian,
         kinds: str,
+        keeps: Keeps,
         advance: Callable[[float], None],
     ) -> tuple[Projection, Outcome]:
         job, team, checkpoint = self.job, self.slab.team, self.checkpoint
-        request, sheet = job.request.family(kinds[0]), self.sheet(bands)
+        request, crystal = job.request.family(kinds[0]), self.crystal(bands)
+        solver, axes = job.settings.solver, job.request.axes
         finished = checkpoint.load(name, lambda file: packing.unpack_basis(file, team))
         if isinstance(finished, Projection):
-            return finished, assess(finished, request, sheet, team, job.settings.solver.tolerance)
-        start = on_ground_state(bands, kinds, job.request.axes)
-        lanczos = Lanczos(hamiltonian, start, self._observables(bands, kinds))
-        pieces = packing.LanczosPieces(name, lanczos, bands)
-        pieces.restore(checkpoint)
+            return finished, assess(finished, request, crystal, team, solver.tolerance)
+        lanczos = Lanczos(
+            hamiltonian,
+            on_ground_state(bands, kinds, axes),
+            None if keeps is Keeps.NOTHING else self.observables(bands, kinds, axes),
+            Focus(request, SHARE_OF_FOCUS * solver.tolerance) if keeps is Keeps.NEEDED else None,
+        )
+        pieces = LanczosPieces(name, lanczos, bands, checkpoint)
+        pieces.restore()
 
         def stepped(done: float) -> None:
             checkpoint.offer(name, pieces)
             advance(done)
 
-        solver = job.settings.solver
         projection, outcome = converge(
-            lanczos, request, sheet, solver.tolerance, solver.max_steps, stepped
+            lanczos, request, crystal, solver.tolerance, solver.max_steps, stepped
         )
         checkpoint.stage_done(name, lambda: packing.pack_basis(projection))
         return projection, outcome
 
-    def dense(self, bands: Bands) -> tuple[States | None, Response]:
+    def free(self, bands: Bands, group: str) -> Response:
+        """The spectra without the interaction. They are quick, so no basis is kept for them."""
+        job, response, crystal = self.job, Response(), self.crystal(bands)
+        solver, axes = job.settings.solver, job.request.axes
+        for kinds in job.families:
+            family, request = FAMILY_NAMES[kinds[0]], job.request.family(kinds[0])
+            with self.timed(f"{group}_{family}") as advance:
+                basis, error = free_basis(
+                    bands,
+                    on_ground_state(bands, kinds, axes),
+                    self.observables(bands, kinds, axes) if request.nonlinear else None,
+                    request,
+                    solver.tolerance,
+                    solver.max_steps,
+                    advance,
+                )
+                nodes = len(basis.energy_n) // len(axes)
+                response.outcomes[family] = Outcome(spectra(basis, request, crystal), error, nodes)
+        return response
+
+    def dense(self, bands: Bands) -> tuple[States, Response]:
+        """The listed excitons, and the spectra."""
         job, team, kinds = self.job, self.slab.team, "".join(self.job.families)
         with self.timed("excitons") as advance:
             every = self._once(
@@ -179,12 +214,13 @@ class Stages:
                 lambda states: packing.pack_states(states, bands),
                 lambda file: packing.unpack_states(file, bands),
             )
+        require_stable(job, every.energy_n)
         with self.timed("response") as advance:
-            ground = on_ground_state(bands, kinds, job.request.axes)
-            basis = dense.exciton_basis(
-                every, ground, self._observables(bands, kinds), team, advance
-            )
+            axes, projects = job.request.axes, job.request.nonlinear or job.stores_basis
+            observables = self.observables(bands, kinds, axes) if projects else None
+            ground = on_ground_state(bands, kinds, axes)
+            basis = dense.exciton_basis(every, ground, observables, team, advance)
             listed = every.lowest(job.settings.solver.excitons)
             del every  # a whole matrix
-            outcome = Outcome(spectra(basis, job.request, self.sheet(bands)), 0.0, 0)
-        return listed if len(listed.energy_n) else None, Response({"all": basis}, {"all": outcome})
+            outcome = Outcome(spectra(basis, job.request, self.crystal(bands)), 0.0, 0)
+        return listed, Response({"all": basis}, {"all": outcome})

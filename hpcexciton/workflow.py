@@ -2,39 +2,51 @@
 
 from hpcexciton.analysis import diagnostics
 from hpcexciton.analysis.excitons import describe_excitons
-from hpcexciton.bse.hamiltonian import Hamiltonian
-from hpcexciton.planning.cost import Plan
+from hpcexciton.bse.bands import Bands
+from hpcexciton.planning.plan import Plan
+from hpcexciton.solvers.convergence import Response
+from hpcexciton.solvers.lowest import States
 from hpcexciton.stages import Stages
 from hpcexciton.storage.record import Record
+
+
+def solve(stages: Stages, plan: Plan, bands: Bands) -> tuple[States | None, Response]:
+    """The listed excitons, and the spectra with the interaction."""
+    if stages.job.dense:
+        return stages.dense(bands)
+    hamiltonian = stages.hamiltonian(bands, plan.factorisation)
+    states = stages.lowest(bands, hamiltonian)
+    if stages.job.potential is None:
+        return states, stages.free(bands, "response")
+    return states, stages.lanczos(bands, hamiltonian, plan.basis.keeps)
+
+
+def without_interaction(stages: Stages, bands: Bands, response: Response) -> Response:
+    if stages.job.potential is None:
+        return Response(outcomes=response.outcomes)
+    return stages.free(bands, "independent")
 
 
 def compute(stages: Stages, plan: Plan) -> Record:
     job, settings = stages.job, stages.job.settings
     bands = stages.bands()
-
-    if job.dense:
-        states, response = stages.dense(bands)
-    else:
-        hamiltonian = stages.hamiltonian(bands, plan.factorisation)
-        states = stages.lowest(bands, hamiltonian)
-        response = stages.lanczos(bands, hamiltonian, "response")
-        del hamiltonian  # frees the kernel
+    states, response = solve(stages, plan, bands)
     responses = {"response": response}
-
     if settings.response.independent_particles:
-        if job.potential is not None:
-            free = Hamiltonian(stages.slab, bands.transition_cvk)
-            response = stages.lanczos(bands, free, "independent")
-        responses["independent_particles"] = response
+        responses["independent_particles"] = without_interaction(stages, bands, response)
 
     with stages.timed("analysis"):
         record = Record(settings, job.model.lattice, job.notes)
         record.add_bands(bands, plan.survey)
         record.add_spectra(job.request, responses)
         if job.stores_basis:
-            record.add_bases(responses, stages.sheet(bands))
-        if states is not None:
-            record.fields |= describe_excitons(bands, states, settings, record.value("bands/gap"))
+            record.add_bases(responses, stages.crystal(bands), job.model)
+        if states is not None and settings.solver.excitons:
+            position = stages.observables(bands, "X", job.lattice_axes).position
+            gap = record.value("bands/gap")
+            record.fields |= describe_excitons(
+                bands, states, position, settings.solver.excitons, gap
+            )
             diagnostics.check_excitons(record, states.residual)
         diagnostics.check_bands(record, bands, plan.survey)
         diagnostics.check_kernel(record, plan.factorisation)

@@ -4,13 +4,15 @@ from itertools import product
 
 import numpy as np
 
+from hpcexciton.arrays import AXES
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.factors import Factorisation
 from hpcexciton.crystal.symmetry import symmetry_breaking
-from hpcexciton.parallel.slab import Halo
+from hpcexciton.parallel.slab import Neighbours
 from hpcexciton.planning.gaps import CLOSED, Survey
+from hpcexciton.response.comparison import least_peak, spread
 from hpcexciton.response.processes import PROCESSES, Request, Spectra
-from hpcexciton.solvers.convergence import SHARE_OF_TOLERANCE, Response, least_peak, spread
+from hpcexciton.solvers.convergence import SHARE_OF_TOLERANCE, Response
 from hpcexciton.storage.record import Record
 
 MOST_STEP_PER_BROADENING = 4.0
@@ -33,8 +35,10 @@ def check_bands(record: Record, bands: Bands, survey: Survey) -> None:
     ]
 
     steps_sd, _ = slab.mesh.gradient()
-    shifted = Halo(slab, steps_sd).around(bands.transition_cvk, 2)
-    squared_s = [((shifted(step_d) - shifted(0 * step_d)) ** 2).sum() for step_d in steps_sd]
+    energy_cvk = bands.transition_cvk
+    squared_s = [
+        ((there - energy_cvk) ** 2).sum() for there in Neighbours(slab, steps_sd)(energy_cvk)
+    ]
     pairs = slab.mesh.size * window.valence * window.conduction
     step = float(np.sqrt(slab.team.sum(squared_s).max() / pairs))
     record.diagnose("energy_step", step, "eV", "rms change of a transition per mesh step")
@@ -96,7 +100,7 @@ def _check_lanczos(record: Record, group: str, response: Response) -> None:
 
 
 def _check_spread(record: Record, spectra: Spectra) -> None:
-    for process, value in spread(spectra).items():
+    for process, value in spread(spectra, record.lattice.dimension).items():
         what = "largest difference of A, C and D from B, over the peak"
         record.diagnose(f"spread/{process}", value, "1", what)
         if value > MOST_SPREAD and record.settings.response.momentum != "split":
@@ -108,13 +112,14 @@ def _check_spread(record: Record, spectra: Spectra) -> None:
 
 
 def _check_symmetry(record: Record, request: Request, spectra: Spectra) -> None:
+    dimension = record.lattice.dimension
     method = "B" if "B" in request.methods else request.methods[0]
     for process in request.processes:
         rank = PROCESSES[process].rank
-        keys = [(process, method, "".join(axes)) for axes in product("xy", repeat=rank)]
+        keys = [(process, method, "".join(axes)) for axes in product(AXES[:dimension], repeat=rank)]
         if all(key in spectra for key in keys):
-            tensor = np.reshape([spectra[key] for key in keys], (2,) * rank + (-1,))
-            breaking = symmetry_breaking(record.lattice, tensor, rank, least_peak(rank))
+            tensor = np.reshape([spectra[key] for key in keys], (dimension,) * rank + (-1,))
+            breaking = symmetry_breaking(record.lattice, tensor, rank, least_peak(rank, dimension))
             for name, value in breaking.items():
                 what = f"change of the tensor under {name}, over its peak"
                 record.diagnose(f"symmetry/{process}/{name}", value, "1", what)

@@ -8,7 +8,6 @@ from hpcexciton.analysis.real_space import density_about_hole
 from hpcexciton.arrays import Array, adjoint, k_last, product
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.operators import Position, on_ground_state
-from hpcexciton.input.schema import Settings
 from hpcexciton.solvers.lowest import DEGENERATE, States
 from hpcexciton.storage.hdf5 import Field, Fields
 from hpcexciton.storage.packing import by_k
@@ -21,7 +20,7 @@ _LISTS = {
     "energy": ("eV", "exciton energies, ascending", ""),
     "binding_energy": ("eV", "direct gap less the energy", ""),
     "dipole": ("Å", "⟨0|X|n⟩/√N, for N k-points", " cartesian"),
-    "strength": ("1", "oscillator strength per cell, with spin, mean of x and y", ""),
+    "strength": ("1", "oscillator strength per cell, with spin, mean over the axes", ""),
     "level": ("1", "number of the degenerate level, from 0", ""),
     "degeneracy": ("1", "number of states in the level", ""),
     "radius": ("Å", "root mean square electron-hole distance", ""),
@@ -35,19 +34,21 @@ _LISTS = {
 }
 
 
-def describe_excitons(bands: Bands, states: States, settings: Settings, gap: float) -> Fields:
+def describe_excitons(
+    bands: Bands, states: States, position: Position, count: int, gap: float
+) -> Fields:
     """The datasets under /excitons. `states` holds whole levels, which the list may cut."""
-    slab, energy_n, count = bands.slab, states.energy_n, settings.solver.excitons
+    slab, energy_n = bands.slab, states.energy_n
     if not len(energy_n):
         return {}
     edges = np.r_[0, np.flatnonzero(np.diff(energy_n) >= DEGENERATE) + 1, len(energy_n)]
     levels = [slice(start, stop) for start, stop in pairwise(edges)]
     level_n = np.repeat(np.arange(len(levels)), np.diff(edges))
-    state_np, dipole_na = _bright_first(bands, states, levels)
-    between_nna, radius_n = _positions(bands, state_np, settings.response.derivative_order)
+    state_np, dipole_na = _bright_first(bands, states, levels, position.axes)
+    between_nna, radius_n = _positions(position, state_np)
     psi_ncvk = state_np.reshape(len(state_np), *bands.shape)
     weight_ncvk = np.abs(psi_ncvk) ** 2
-    brightness_n = bands.model.spin_factor * (np.abs(dipole_na) ** 2).sum(axis=1)
+    brightness_n = bands.model.spin_factor * 2 * (np.abs(dipole_na) ** 2).mean(axis=1)
     lists = {
         "energy": energy_n,
         "binding_energy": gap - energy_n,
@@ -78,10 +79,12 @@ def describe_excitons(bands: Bands, states: States, settings: Settings, gap: flo
     return {f"excitons/{name}": field for name, field in fields.items()}
 
 
-def _bright_first(bands: Bands, states: States, levels: list[slice]) -> tuple[Array, Array]:
+def _bright_first(
+    bands: Bands, states: States, levels: list[slice], axes: str
+) -> tuple[Array, Array]:
     """The states and their dipoles. Within an exact level, the bright are parted from the dark."""
     team, state_np = bands.slab.team, states.state_np.copy()
-    source_ap = np.conj(list(on_ground_state(bands, "X", "xy").values()))
+    source_ap = np.conj(list(on_ground_state(bands, "X", axes).values()))
     source_pa = source_ap.T / np.sqrt(bands.slab.mesh.size)
     for level in levels:
         if level.stop - level.start > 1 and np.ptp(states.energy_n[level]) < DEGENERATE / 10:
@@ -90,12 +93,12 @@ def _bright_first(bands: Bands, states: States, levels: list[slice]) -> tuple[Ar
     return state_np, team.sum(state_np @ source_pa)
 
 
-def _positions(bands: Bands, state_np: Array, order: int) -> tuple[Array, Array]:
+def _positions(position: Position, state_np: Array) -> tuple[Array, Array]:
     """⟨n|X|m⟩, and the radius √⟨n|X²|n⟩."""
-    position, count, team = Position(bands, order), len(state_np), bands.slab.team
-    between_nna, squared_n = np.empty((count, count, 2), complex), np.empty(count)
+    count, team = len(state_np), position.bands.slab.team
+    between_nna, squared_n = np.empty((count, count, len(position.axes)), complex), np.empty(count)
     for n, state_p in enumerate(state_np):
-        moved_ap = position(state_p[None])[:, 0]
+        moved_ap = position(state_p[None])[:, 0].astype(complex, copy=False)
         between_nna[:, n] = (state_np @ adjoint(moved_ap)).conj()
         squared_n[n] = np.vdot(moved_ap, moved_ap).real
     return team.sum(between_nna), np.sqrt(team.sum(squared_n))

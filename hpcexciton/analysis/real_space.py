@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcexciton.arrays import Array, batches, k_last, product
+from hpcexciton.arrays import Array, batches, matrix_product
 from hpcexciton.bse.bands import Bands
 from hpcexciton.storage.hdf5 import Field, Fields
 
@@ -17,18 +17,20 @@ def density_about_hole(bands: Bands, psi_ncvk: Array, levels: list[slice], radiu
     hole_a = site_sa[_likeliest_hole(bands, psi_ncvk[levels[0]])]
     # Each site is moved to its image next to the hole, so that the picture is centred.
     apart_sa = site_sa - hole_a
-    offset_sa = lattice.fold(apart_sa[:, :2])
-    moved_sd = np.rint(lattice.fractional(offset_sa - apart_sa[:, :2]))
+    within_sa, across_sa = np.split(apart_sa, [lattice.dimension], axis=1)
+    offset_sa = lattice.fold(within_sa)
+    moved_sd = np.rint(lattice.fractional(offset_sa - within_sa))
     # The points of a plane-wave grid are not orbitals, and the hole takes only one of them.
     near = SAME_SITE if len(site_sa) == model.band_count else 1e-6
-    holes_h = np.flatnonzero(np.linalg.norm(np.c_[offset_sa, apart_sa[:, 2]], axis=1) < near)
+    holes_h = np.flatnonzero(np.linalg.norm(np.c_[offset_sa, across_sa], axis=1) < near)
 
-    affordable = np.sqrt(MOST_POINTS / len(site_sa) * lattice.area / np.pi)
+    ball = {2: np.pi, 3: 4 * np.pi / 3}[lattice.dimension]
+    affordable = (MOST_POINTS / len(site_sa) * lattice.volume / ball) ** (1 / lattice.dimension)
     reach = min(2.5 * radius + 2 * lattice.constant, 0.499 * mesh.supercell.constant, affordable)
     cell_rd = lattice.within(reach)
     density_nsr = _density(bands, psi_ncvk[: levels[-1].stop], holes_h, moved_sd, cell_rd)
     density_lp = np.array([density_nsr[level].mean(axis=0).ravel() for level in levels], np.float32)
-    point_pa = (offset_sa[:, None] + lattice.cartesian(cell_rd)).reshape(-1, 2)
+    point_pa = (offset_sa[:, None] + lattice.cartesian(cell_rd)).reshape(-1, lattice.dimension)
     what = "probability of the electron there and the hole at the origin, mean over the level"
     return {
         "density_r": Field(density_lp, "1", what, "level point"),
@@ -41,8 +43,10 @@ def _likeliest_hole(bands: Bands, psi_ncvk: Array) -> int:
     weight_s = np.zeros(len(bands.model.sites_sa))
     for part in batches(bands.slab.size, 2**16 // len(weight_s)):
         valence_kvs = bands.model.amplitudes(bands.valence.select(part))
-        hole_ncks = np.einsum("ncvk,kvs->ncks", psi_ncvk[..., part], valence_kvs.conj())
-        weight_s += (np.abs(hole_ncks) ** 2).sum(axis=(0, 1, 2))
+        hole_kncs = matrix_product(
+            np.moveaxis(psi_ncvk[..., part], 3, 0), valence_kvs.conj()[:, None]
+        )
+        weight_s += (np.abs(hole_kncs) ** 2).sum(axis=(0, 1, 2))
     weight_s = bands.slab.team.sum(weight_s)
     # Of sites that symmetry makes equal, the first is taken.
     return bands.slab.team.broadcast(int(np.argmax(weight_s > (1 - 1e-3) * weight_s.max())))
@@ -53,27 +57,32 @@ def _density(
 ) -> Array:
     """Σ_h |Σ_kcv ψ_cv(k) φ_ck(r_s + R) φ*_vk(r_h)|²/N, (n, s, r).
 
-    Few cells are wanted, so the Fourier sum is direct: along the columns, then along the rows.
+    Few cells are wanted, so the Fourier sum is direct: along the mesh's lines, then across them.
     """
-    model, slab, count_s = bands.model, bands.slab, len(moved_sd)
-    (first_a, a_r), (second_b, b_r) = (np.unique(n_r, return_inverse=True) for n_r in cell_rd.T)
-    (rows, columns), (all_rows, _) = slab.shape, slab.mesh.shape
-    wave_ia = np.exp(2j * np.pi * np.outer(np.arange(all_rows)[slab.rows], first_a) / all_rows)
-    wave_jb = np.exp(2j * np.pi * np.outer(np.arange(columns), second_b) / columns)
-    sum_nshab = np.zeros(
-        (len(psi_ncvk), count_s, len(holes_h), len(first_a), len(second_b)), complex
-    )
-    for some in batches(rows, 2**16 // (count_s * columns)):
-        part = slice(some.start * columns, some.stop * columns)
+    model, slab, shape = bands.model, bands.slab, bands.slab.mesh.shape
+    length, count_s, count_h = shape[-1], len(moved_sd), len(holes_h)
+    across_ad, a_r = np.unique(cell_rd[:, :-1], axis=0, return_inverse=True)
+    along_b, b_r = np.unique(cell_rd[:, -1], return_inverse=True)
+    wave_bj = np.exp(2j * np.pi * np.outer(along_b, np.arange(length)) / length)
+    first, last = slab.points.start // length, -(-slab.points.stop // length)
+    sum_nabx = np.zeros((len(psi_ncvk), len(across_ad), len(along_b), count_s * count_h), complex)
+    for some in batches(last - first, 2**17 // (count_s * count_h * length)):
+        # The slab may begin and end within a line. The rest of that line counts as zero.
+        lines = np.arange(first, last)[some]
+        begin, end = (line * length - slab.points.start for line in (lines[0], lines[-1] + 1))
+        part = slice(max(begin, 0), min(end, slab.size))
+        line_ld = np.transpose(np.unravel_index(lines, shape[:-1])) / shape[:-1]
+        wave_al = np.exp(2j * np.pi * across_ad @ line_ld.T)
         phase_k1s = np.exp(2j * np.pi * bands.states.k_kd[part] @ moved_sd.T)[:, None]
-        electron_kcs = phase_k1s * model.amplitudes(bands.conduction.select(part))
-        hole_kvs = phase_k1s * model.amplitudes(bands.valence.select(part))
-        electron_sck = k_last(electron_kcs.swapaxes(1, 2))
-        hole_vhk = k_last(hole_kvs[..., holes_h].conj())
-        for psi_cvk, sum_shab in zip(psi_ncvk, sum_nshab, strict=True):
-            pair_shk = product(electron_sck, product(psi_cvk[..., part], hole_vhk))
-            half_xb = pair_shk.reshape(-1, columns) @ wave_jb
-            half_shib = half_xb.reshape(count_s, len(holes_h), -1, len(second_b))
-            sum_shab += wave_ia[some].T @ half_shib
-    squared_nshr = [np.abs(slab.team.sum(sum_shab[..., a_r, b_r])) ** 2 for sum_shab in sum_nshab]
-    return np.sum(squared_nshr, axis=2) / slab.mesh.size
+        electron_ksc = (phase_k1s * model.amplitudes(bands.conduction.select(part))).swapaxes(1, 2)
+        hole_kvh = (phase_k1s * model.amplitudes(bands.valence.select(part)))[..., holes_h].conj()
+        pair_ksh = np.zeros((end - begin, count_s, count_h), complex)
+        for psi_cvk, sum_abx in zip(psi_ncvk, sum_nabx, strict=True):
+            half_kch = matrix_product(np.moveaxis(psi_cvk[..., part], 2, 0), hole_kvh)
+            pair_ksh[part.start - begin : part.stop - begin] = matrix_product(
+                electron_ksc, half_kch
+            )
+            sum_abx += np.tensordot(wave_al, wave_bj @ pair_ksh.reshape(len(lines), length, -1), 1)
+    squared_nrx = [np.abs(slab.team.sum(sum_abx[a_r.ravel(), b_r])) ** 2 for sum_abx in sum_nabx]
+    squared_nrsh = np.reshape(squared_nrx, (len(psi_ncvk), len(cell_rd), count_s, count_h))
+    return squared_nrsh.sum(axis=3).swapaxes(1, 2) / slab.mesh.size

@@ -35,6 +35,11 @@ class Bands:
         """The shape (c, v, k) of this rank's part of an electron-hole vector."""
         return self.window.conduction, self.window.valence, self.slab.size
 
+    @property
+    def axis_count(self) -> int:
+        """The lattice's dimension, or three if a sheet was solved with its z axis."""
+        return int(self.solution.velocity_kanm.shape[1])
+
     @cached_property
     def transition_cvk(self) -> Array:
         energy_nk = k_last(self.solution.energy_kn, float)
@@ -62,13 +67,18 @@ class Bands:
 
 
 def solve_points(
-    model: Model, slab: Slab, window: Window, k_kd: Array, advance: Callable[[float], None]
+    model: Model,
+    slab: Slab,
+    window: Window,
+    k_kd: Array,
+    advance: Callable[[float], None],
+    with_z: bool = False,
 ) -> Solution:
     """Solve at this rank's points in batches, calling `advance` equally often on every rank."""
-    longest = slab.rows_r[0].stop * slab.shape[1]
+    longest = slab.longest
     arrays: dict[str, Array] = {}
     for part in batches(longest, 2**20 // (model.band_count + 6) ** 2):
-        solution = model.solve(k_kd[part], window)
+        solution = model.solve(k_kd[part], window, with_z)
         for field in fields(solution):
             values_k = getattr(solution, field.name)
             if field.name not in arrays:
@@ -79,6 +89,12 @@ def solve_points(
 
 
 def solve_bands(
-    model: Model, slab: Slab, window: Window, advance: Callable[[float], None] = lambda _: None
+    model: Model,
+    slab: Slab,
+    window: Window,
+    advance: Callable[[float], None] = lambda _: None,
+    with_z: bool = False,
 ) -> Bands:
-    return Bands(model, slab, window, solve_points(model, slab, window, slab.k_kd(), advance))
+    return Bands(
+        model, slab, window, solve_points(model, slab, window, slab.k_kd(), advance, with_z)
+    )

@@ -1,14 +1,20 @@
 """The form to which every model reduces its direct kernel, and its action by FFT."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from hpcexciton.arrays import Array, k_last, product
-from hpcexciton.parallel.fft import SlabFft
-from hpcexciton.parallel.halves import Halves
+from hpcexciton.arrays import Array
+from hpcexciton.bse.products import Factors, sandwich, scale
+from hpcexciton.bse.tiles import choose_tiling, parts
+from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.parallel.slab import Slab
+
+# Channels are transformed together up to this many bytes: few enough for a rank that is alone to
+# stay in the cache, and more where each transform costs messages.
+BATCH_BYTES, SHARED_BATCH_BYTES = 2**20, 2**25
 
 
 @dataclass(frozen=True)
@@ -22,59 +28,98 @@ class Channels:
 
     electron_kce: Array  # C
     hole_kvh: Array  # D
-    potential_eihj: Array  # V(R) in eV, on the cells (i, j) that `SlabFft` gives this rank
+    potential_ehr: Array  # V(R) in eV. Cells are numbered and shared out as k-points are.
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Channels that are transformed together."""
+
+    electron: Factors  # C, as (e, c)
+    hole: Factors  # D†, as (v, h)
+    potential_isj: Array  # −V(R)/N
+    fft: Fft
 
 
 class Convolution:
-    """Applies W in N log N time. One electron site at a time keeps the work in the cache."""
+    """Applies W in N log N time. Each group of ranks fetches ψ, and does its tile of channels.
 
-    def __init__(self, slab: Slab, channels: Channels, dtype: Any = complex) -> None:
-        self.dtype = np.dtype(dtype)
-        self._fft = SlabFft(slab, channels.hole_kvh.shape[2], dtype)
-        self._electron_eck = k_last(channels.electron_kce.swapaxes(1, 2), dtype)
-        self._hole_vhk = k_last(channels.hole_kvh, dtype)
-        self._conjugate_cek = self._electron_eck.conj().swapaxes(0, 1)
-        self._conjugate_vhk = self._hole_vhk.conj()
-        self._potential_eihj = []
-        for given_ihj in channels.potential_eihj:
-            potential_ihj = np.empty_like(self._fft.cells_isj.real)  # in the same memory order
-            self._potential_eihj.append(np.divide(given_ihj, -slab.mesh.size, out=potential_ihj))
-
-    def __call__(self, psi_cvk: Array) -> Array:
-        fft = self._fft
-        on_site_evk = product(self._electron_eck, psi_cvk.astype(self.dtype, copy=False))
-        for on_site_vk, potential_ihj in zip(on_site_evk, self._potential_eihj, strict=True):
-            product(on_site_vk[None], self._conjugate_vhk, out=fft.values_sk[None])
-            pair_ihj = fft.to_cells()
-            pair_ihj *= potential_ihj
-            np.einsum("vhk,hk->vk", self._hole_vhk, fft.to_mesh(), out=on_site_vk)
-        return np.einsum("cek,evk->cvk", self._conjugate_cek, on_site_evk)
-
-
-class EvenConvolution:
-    """Applies W to a vector that is even under time reversal, and so is real in real space.
-
-    That takes only half of the mesh, so each half takes every second electron site. The result
-    is Wψ plus a part that is odd under time reversal, which the caller must remove.
+    With `even`, ψ must be even under time reversal. It is then real in real space, and half of
+    the mesh is enough. The result is Wψ plus an odd part, which the caller must remove.
     """
 
-    def __init__(self, slab: Slab, channels: Channels, dtype: Any = complex) -> None:
-        self.dtype, self._halves = np.dtype(dtype), Halves(slab)
-        halves, real = self._halves, np.finfo(dtype).dtype
-        mine = slice(halves.group, None, halves.groups)
-        electron_eck, hole_hvk = (
-            halves.take(factor.T.astype(dtype))
-            for factor in (channels.electron_kce, channels.hole_kvh)
+    def __init__(
+        self, slab: Slab, channels: Channels, dtype: Any = complex, even: bool = False
+    ) -> None:
+        self.dtype, team, shape = np.dtype(dtype), slab.team, slab.mesh.shape
+        (_, count_c, count_e), (_, count_v, count_h) = (
+            channels.electron_kce.shape,
+            channels.hole_kvh.shape,
         )
-        potential_eihj = [
-            # Doubled, since the even part of g is half of g + Tg.
-            halves.take_cells(np.multiply(potential_ihj, 2, dtype=real), e % halves.groups)
-            for e, potential_ihj in enumerate(channels.potential_eihj)
+        rows, width = shape[0] // 2 + 1 if even else shape[0], slab.mesh.size // shape[0]
+        self.tiling = choose_tiling((count_e, count_h), (count_c, count_v), rows, width, team.size)
+        group_r = self.tiling.group_r
+        self.layout = layout = FftLayout(team.split(group_r), shape, even)
+        self._fetch = slab.fetch([layout.points])
+        # These rows hold both k and −k. All others stand for two rows.
+        own_i = np.arange(layout.rows.start, layout.rows.stop)
+        self._own_mirrors = np.flatnonzero(even & (2 * own_i % shape[0] == 0))
+
+        real = np.finfo(dtype).dtype
+        for group in range(self.tiling.groups):
+            (e, h), mine = self.tiling.tile(group), group == group_r[team.rank]
+            points, cells = (slab.fetch(mine * spans) for spans in ([layout.points], layout.cells))
+            found = (
+                points(channels.electron_kce[:, :, e].T.astype(dtype)),
+                points(channels.hole_kvh[:, :, h].T.astype(dtype)),
+                cells(
+                    np.multiply(
+                        channels.potential_ehr[e, h], -(1 + even) / slab.mesh.size, dtype=real
+                    )
+                ),
+            )
+            if mine:
+                self._batches = self._in_batches(*found, slab.threads)
+
+    def _in_batches(
+        self, electron_eck: Array, hole_hvk: Array, potential_ehr: Array, threads: int
+    ) -> list[_Batch]:
+        layout, dtype = self.layout, self.dtype
+        (count_e, count_c, _), (count_h, count_v, _) = electron_eck.shape, hole_hvk.shape
+        size = count_e * count_h * layout.rows_r[0].stop * layout.width * dtype.itemsize
+        number = -(-size // (BATCH_BYTES if layout.team.size == 1 else SHARED_BATCH_BYTES))
+        # Each batch contracts ψ with its own few sites first, so cut the side with more bands.
+        cuts = (min(number, count_e), 1) if count_c >= count_v else (1, min(number, count_h))
+        electrons = [
+            (e, Factors.of(electron_eck[e].transpose(2, 0, 1), dtype))
+            for e in parts(count_e, cuts[0])
         ]
-        on_half = Channels(electron_eck[mine].T, hole_hvk.T, np.array(potential_eihj[mine]))
-        del potential_eihj
-        self._convolution = Convolution(halves.slab, on_half, dtype)
+        holes = [(h, Factors.of(hole_hvk[h].T.conj(), dtype)) for h in parts(count_h, cuts[1])]
+        fft_for = cache(lambda count: Fft(layout, count, dtype, threads))
+        batches = []
+        for e, electron in electrons:
+            for h, hole in holes:
+                fft = fft_for(electron.rows * hole.columns)
+                rows, count, columns = fft.cells_isj.shape
+                potential_isj = fft.like_cells(fft.cells_isj.shape, potential_ehr.dtype)
+                potential_isj.swapaxes(0, 1)[...] = potential_ehr[e, h].reshape(
+                    count, rows, columns
+                )
+                batches.append(_Batch(electron, hole, potential_isj, fft))
+        return batches
 
     def __call__(self, psi_cvk: Array) -> Array:
-        half_cvk = self._halves.take(psi_cvk.astype(self.dtype, copy=False))
-        return self._halves.give_back(self._convolution(half_cvk))
+        psi_cvk = self._fetch(psi_cvk.astype(self.dtype, order="C", copy=False))
+        result_cvk = np.empty_like(psi_cvk)
+        for number, batch in enumerate(self._batches):
+            electron, hole, fft = batch.electron, batch.hole, batch.fft
+            pair_ehk = fft.values_sk.reshape(electron.rows, hole.columns, electron.points)
+            sandwich(electron, psi_cvk[None], hole, pair_ehk[None, None])
+            scale(fft.to_cells(), batch.potential_isj)
+            fft.to_mesh()
+            sandwich(
+                electron, pair_ehk[None], hole, result_cvk[None, None], adjoint=True, add=number > 0
+            )
+        for row in self._own_mirrors:
+            result_cvk[..., row * self.layout.width : (row + 1) * self.layout.width] *= 0.5
+        return self._fetch.add_up(result_cvk)

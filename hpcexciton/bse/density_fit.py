@@ -16,7 +16,7 @@ from hpcexciton.arrays import Array, batches, k_last, product
 from hpcexciton.bse.channels import Channels
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.models.protocol import Bloch, Model
-from hpcexciton.parallel.fft import SlabFft
+from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.screening.potential import Potential
 
@@ -49,22 +49,30 @@ class DensityFit:
         return int(16 * (most**2 + transfers * (sum(self.counts) + 2) + 8 * most + 100))
 
     def channels(self, slab: Slab, conduction: Bloch, valence: Bloch) -> Channels:
-        shift_xa, q_ka, weight_kx = transfers(slab.mesh, slab.k_kd(), self.potential)
-        electron_kce, zeta_kex = self._fit(slab, conduction, self.electron_e, q_ka, shift_xa)
-        hole_kvh, zeta_khx = self._fit(slab, valence, self.hole_h, q_ka, shift_xa)
+        layout = FftLayout(slab.team, slab.mesh.shape)  # the fit's FFTs need whole rows
+        rows = slab.fetch([layout.points])
+        k_kd = rows(conduction.k_kd.T).T
+        shift_xa, q_ka, weight_kx = transfers(slab.mesh, k_kd, self.potential)
+        sides = (conduction, self.electron_e), (valence, self.hole_h)
+        zeta_kex, zeta_khx = (
+            self._fit(layout, Bloch(k_kd, rows(states.coeff_kng.T).T), points, q_ka, shift_xa)
+            for states, points in sides
+        )
         zeta_kex *= weight_kx[:, None]
         np.conjugate(zeta_khx, out=zeta_khx)
-        fft = SlabFft(slab, len(self.hole_h))
-        potential_eihj = np.empty((len(self.electron_e), *fft.cells_isj.shape))
-        for e, potential_ihj in enumerate(potential_eihj):
+        fft, cells = Fft(layout, len(self.hole_h)), slab.fetch(layout.cells)
+        potential_ehr = np.empty((*self.counts, slab.size))
+        for e, potential_hr in enumerate(potential_ehr):
             np.einsum("kx,khx->hk", zeta_kex[:, e], zeta_khx, out=fft.values_sk)
-            potential_ihj[...] = fft.to_cells().real  # a real V(R) is a Hermitian kernel
-        return Channels(electron_kce, hole_kvh, potential_eihj)
+            potential_hij = fft.to_cells().real.swapaxes(0, 1)  # a real V(R) is a Hermitian kernel
+            potential_hr[...] = cells.add_up(potential_hij.reshape(len(potential_hr), cells.size))
+        electron_kce, hole_kvh = (self.model.amplitudes(*side) for side in sides)
+        return Channels(electron_kce, hole_kvh, potential_ehr)
 
     def _fit(
-        self, slab: Slab, states: Bloch, points_e: Array, q_ka: Array, shift_xa: Array
-    ) -> tuple[Array, Array]:
-        """The states at the points, and the least-squares ζ for this rank's q.
+        self, layout: FftLayout, states: Bloch, points_e: Array, q_ka: Array, shift_xa: Array
+    ) -> Array:
+        """The least-squares ζ for this rank's q.
 
         The normal equations hold M_es(q) = Σ_k P_k(e, s) P*_k−q(e, s), with the density matrix
         P_k(e, s) = Σ_n φ_nk(r_e) φ*_nk(r_s). That is a correlation, so two FFTs give it.
@@ -73,10 +81,10 @@ class DensityFit:
         at_points_kne = self.model.amplitudes(states, points_e)
         at_points_enk = np.ascontiguousarray(at_points_kne.T)
         count = len(points_e)
-        gram_kee = np.empty((slab.size, count, count), complex)
-        zeta_kex = np.zeros((slab.size, count, len(shift_xa)), complex)
+        gram_kee = np.empty((len(q_ka), count, count), complex)
+        zeta_kex = np.zeros((len(q_ka), count, len(shift_xa)), complex)
         site_sa = self.model.sites_sa[:, :2]
-        fft = SlabFft(slab, 12)  # the grid has a multiple of 36 sites
+        fft = Fft(layout, 12)  # the grid has a multiple of 36 sites
         for sites in batches(len(site_sa), 12):
             on_grid_nsk = k_last(self.model.amplitudes(states, sites).conj())
             wave_sk = np.exp(1j * site_sa[sites] @ q_ka.T)
@@ -90,9 +98,9 @@ class DensityFit:
                 gram_kee[:, e, among_e] = normal_sk[points_e[among_e] - sites.start].T
                 normal_sk *= wave_sk
                 zeta_kex[:, e] += normal_sk.T @ wave_sx
-        for part in batches(slab.size, 512):
+        for part in batches(len(q_ka), 512):
             zeta_kex[part] = solve_normal_equations(gram_kee[part], zeta_kex[part])
-        return at_points_kne, zeta_kex
+        return zeta_kex
 
 
 def solve_normal_equations(gram_kee: Array, right_kex: Array) -> Array:

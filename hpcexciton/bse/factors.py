@@ -9,7 +9,6 @@ from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.models.protocol import Bloch, Model, Window
 from hpcexciton.models.pseudopotential import Pseudopotential
 from hpcexciton.models.sites import SiteModel
-from hpcexciton.parallel.fft import SlabFft
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.screening.point_charges import attraction
 from hpcexciton.screening.potential import Potential
@@ -45,13 +44,11 @@ class PointCharges:
         return self.model.band_count, self.model.band_count
 
     def setup_bytes(self) -> int:
-        return 48 * self.model.band_count**2 + 128
+        return 12 * self.model.band_count**2 + 128
 
     def channels(self, slab: Slab, conduction: Bloch, valence: Bloch) -> Channels:
-        cell_ijd, site_sa = SlabFft(slab, 0).cell_ijd(), self.model.sites_sa
-        potential_ehr = attraction(self.potential, slab.mesh, site_sa, cell_ijd.reshape(-1, 2))
-        potential_eihj = potential_ehr.reshape(*self.counts, *cell_ijd.shape[:2]).swapaxes(1, 2)
-        return Channels(conduction.coeff_kng, valence.coeff_kng, potential_eihj)
+        potential_ehr = attraction(self.potential, slab.mesh, self.model.sites_sa, slab.index_kd())
+        return Channels(conduction.coeff_kng, valence.coeff_kng, potential_ehr)
 
 
 def factorise(

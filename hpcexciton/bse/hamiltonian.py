@@ -19,7 +19,7 @@ class Hamiltonian:
     transition_cvk: Array
     direct: Apply | None = None
     exchange_xp: Array | None = None
-    reversal: Reversal | None = None  # given if `direct` is an `EvenConvolution`
+    reversal: Reversal | None = None  # given if `direct` takes only even vectors
 
     def __call__(self, psi_p: Array) -> Array:
         """Hψ, for this rank's part of a flattened vector. Collective."""
@@ -51,8 +51,8 @@ def exchange_factors(
     momentum_a: Array | None = None,
 ) -> Array:
     """F, such that the exchange kernel, with its spin factor g, is Σ_x F_xp F*_xp′."""
-    momentum_a = np.zeros(2) if momentum_a is None else momentum_a
+    momentum_a = np.zeros(len(slab.mesh.shape)) if momentum_a is None else momentum_a
     factor_cvxk = k_last(model.exchange(*pair, potential, momentum_a))
     count_c, count_v, count_x, _ = factor_cvxk.shape
     factor_xp = np.moveaxis(factor_cvxk, 2, 0).reshape(count_x, count_c * count_v * slab.size)
-    return factor_xp * np.sqrt(model.spin_factor / slab.mesh.supercell.area)
+    return factor_xp * np.sqrt(model.spin_factor / slab.mesh.supercell.volume)

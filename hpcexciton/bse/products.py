@@ -55,7 +55,7 @@ def _routine(name: str, dtype: Any) -> Any:
 class Factors:
     """Matrices F_t(k), for `terms` values of t, laid out as the products read them."""
 
-    def __init__(self, terms: int, shape: tuple[int, int, int], dtype: Any) -> None:
+    def __init__(self, terms: int, shape: tuple[int, ...], dtype: Any) -> None:
         self.terms, (self.points, self.rows, self.columns) = terms, shape
         self.dtype, real = np.dtype(dtype), np.finfo(dtype).dtype
         self.lanes = REGISTER // real.itemsize

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from hpcexciton.input.settings import parse_override
 from hpcexciton.planning.job import Job, load_job
@@ -12,10 +13,17 @@ from hpcexciton.tasks.run import run_job
 from hpcexciton.tasks.session import Session, open_session
 
 
-def _job(session: Session, options: Namespace) -> Job:
-    return session.team.on_root(
-        lambda: load_job(options.input, dict(map(parse_override, options.set)))
+def _overrides(options: Namespace) -> dict[str, Any]:
+    flagged = (
+        {"solver.ignore_memory_estimate": True}
+        if getattr(options, "ignore_memory_estimate", 0)
+        else {}
     )
+    return dict(map(parse_override, options.set)) | flagged
+
+
+def _job(session: Session, options: Namespace) -> Job:
+    return session.team.on_root(lambda: load_job(options.input, _overrides(options)))
 
 
 def _report(options: Namespace, ending: str, task: Callable[[Session], Results]) -> int:
@@ -44,9 +52,7 @@ def respond(options: Namespace) -> int:
     from hpcexciton.tasks.respond import respond_from
 
     def task(session: Session) -> Results:
-        return respond_from(
-            session, options.input, dict(map(parse_override, options.set)), options.overwrite
-        )
+        return respond_from(session, options.input, _overrides(options), options.overwrite)
 
     return _report(options, "-respond.h5", task)
 

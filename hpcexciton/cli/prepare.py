@@ -7,10 +7,12 @@ from hpcexciton.errors import InputError, RunError
 from hpcexciton.input.presets import PRESETS
 from hpcexciton.input.settings import parse_override
 from hpcexciton.input.values import pick
-from hpcexciton.parallel.resources import memory_per_rank
+from hpcexciton.parallel import resources
 from hpcexciton.parallel.team import Team
-from hpcexciton.planning import cost
+from hpcexciton.planning.dense_limits import require_countable
 from hpcexciton.planning.job import Job, load_job
+from hpcexciton.planning.memory import memory_per_rank, require_memory, show_bytes
+from hpcexciton.planning.plan import make_plan, seconds
 
 _TEMPLATE = """\
 {about}
@@ -74,15 +76,11 @@ def _job(options: Namespace) -> Job:
 
 def check(options: Namespace) -> None:
     job, ranks = _job(options), options.ranks
-    plan = cost.make_plan(job, Team())
-    memory, seconds = cost.memory_per_rank(job, plan, ranks), cost.seconds(job, plan, ranks)
-    duration = (
-        f"{seconds:.0f} s"
-        if seconds < 300
-        else f"{seconds / 60:.0f} min"
-        if seconds < 7200
-        else f"{seconds / 3600:,.1f} h"
-    )
+    plan, excitons = make_plan(job, Team()), job.settings.solver.excitons
+    memory, time = memory_per_rank(job, plan, ranks), seconds(job, plan, ranks)
+    require_countable(job.source.name, job.pairs, job.most_pairs(ranks), job.dense, excitons)
+    units = [("s", 1, 300), ("min", 60, 7200), ("h", 3600, float("inf"))]
+    duration = next(f"{time / size:,.0f} {name}" for name, size, below in units if time < below)
     print(f"{options.input} is valid.")
     print(
         f"{job.mesh.size:,} k-points, {job.pairs:,} electron-hole pairs, "
@@ -90,7 +88,7 @@ def check(options: Namespace) -> None:
     )
     print(
         f"Memory per rank: about {memory / 2**20:.0f} MB on {ranks} rank(s), "
-        f"{cost.show_bytes(memory * ranks)} in all"
+        f"{show_bytes(memory * ranks)} in all"
     )
     print(f"Time: roughly {duration}")
     for note in job.notes:
@@ -99,12 +97,10 @@ def check(options: Namespace) -> None:
         print(f"Warning: {doubt}")
     for n in plan.survey.touching:
         print(f"Warning: the band window cuts a degeneracy: bands {n} and {n + 1} touch.")
-    if ranks > job.mesh.shape[0]:
-        print(
-            f"Warning: only {job.mesh.shape[0]} ranks get a row of the mesh; the rest stand idle."
-        )
+    if ranks > job.mesh.size:
+        print(f"Warning: only {job.mesh.size} ranks get a k-point; the rest mostly stand idle.")
     try:
-        cost.require_memory(job, plan, ranks, *memory_per_rank(ranks))
+        require_memory(job, plan, ranks, *resources.memory_per_rank(ranks))
     except RunError as error:
         print(f"Warning: it would be refused on this machine alone. {error}")
 

@@ -8,6 +8,7 @@ import numpy as np
 import tomli_w
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from hpcexciton.arrays import AXES
 from hpcexciton.input.interaction_table import InteractionTable
 from hpcexciton.input.model_tables import TightBindingTable
 from hpcexciton.input.values import (
@@ -26,20 +27,36 @@ from hpcexciton.response.processes import PROCESSES
 
 MOST_MAP_POINTS = 4_000_000
 PHOTON_ENERGY = {"start": 0.05, "stop": 10.0, "step": 0.01}
-COMPONENTS = ["".join(axes) for rank in (2, 3) for axes in product("xy", repeat=rank)]
+WHOLE_TENSORS = ("all", "full")  # along the lattice's axes; and for a sheet along z too
+
+
+def components_along(axes: str) -> list[str]:
+    return ["".join(some) for rank in (2, 3) for some in product(axes, repeat=rank)]
+
+
+def _band_count(count: Any) -> Any:
+    if isinstance(count, str) and count.strip().lower() == "all":
+        return "all"
+    if count is not None and (type(count) is not int or count < 1):
+        raise ValueError(f'must be a whole number from 1 on, or "all", but is {count!r:.60}.')
+    return count
 
 
 class BandsTable(Table):
-    valence: int | None = Field(default=None, ge=1)
-    conduction: int | None = Field(default=None, ge=1)
+    valence: Annotated[Any, AfterValidator(_band_count)] = None
+    conduction: Annotated[Any, AfterValidator(_band_count)] = None
 
 
 class MeshTable(Table):
-    size: Annotated[
-        list[Annotated[int, Field(ge=1, le=100_000)]],
-        Field(min_length=2, max_length=2),
-        BeforeValidator(lambda size: size if isinstance(size, list) else [size, size]),
-    ] = [60, 60]
+    # The job repeats a single size along each of the lattice's axes.
+    size: (
+        Annotated[
+            list[Annotated[int, Field(ge=1, le=100_000)]],
+            Field(min_length=1, max_length=3),
+            BeforeValidator(several),
+        ]
+        | None
+    ) = None
 
 
 class SolverTable(Table):
@@ -48,6 +65,7 @@ class SolverTable(Table):
     excitons: int = Field(default=8, ge=0, le=2000)
     max_steps: int = Field(default=5000, ge=2, le=50_000)
     store_basis: bool | None = None
+    ignore_memory_estimate: bool | None = None
     checkpoint_interval: float = Field(default=600.0, ge=0)
 
     @property
@@ -57,8 +75,9 @@ class SolverTable(Table):
 
 
 def _components(words: Any) -> list[str]:
-    names = [pick(word, ["all", *COMPONENTS]) for word in several(words)]
-    return COMPONENTS if "all" in names else without_repeats(names)
+    """The job spells out "all" and "full", since they depend on the lattice."""
+    names = [pick(word, [*WHOLE_TENSORS, *components_along(AXES)]) for word in several(words)]
+    return [whole for whole in WHOLE_TENSORS if whole in names][-1:] or without_repeats(names)
 
 
 def _processes(words: Any) -> list[str]:
@@ -72,7 +91,7 @@ def _methods(words: Any) -> list[str]:
 class ResponseTable(Table):
     processes: Annotated[list[str], BeforeValidator(_processes)] = ["linear", "shg"]
     methods: Annotated[list[str], BeforeValidator(_methods)] = list(METHODS)
-    components: Annotated[list[str], BeforeValidator(_components)] = COMPONENTS
+    components: Annotated[list[str], BeforeValidator(_components)] = ["all"]
     photon_energy: Energies = PHOTON_ENERGY
     pump_energy: Energies = None
     broadening: float = Field(default=0.05, ge=1e-9, le=100)
@@ -84,8 +103,9 @@ class ResponseTable(Table):
     @classmethod
     def _processes_follow_components(cls, table: Any) -> Any:
         if isinstance(table, dict) and "components" in table and "processes" not in table:
-            ranks = {len(str(word).strip()) for word in several(table["components"])}
-            if ranks == {2} or (ranks == {3} and "all" not in str(table["components"]).lower()):
+            words = {str(word).strip().lower() for word in several(table["components"])}
+            ranks = set(map(len, words))
+            if ranks in ({2}, {3}) and not words & set(WHOLE_TENSORS):
                 return table | {"processes": ["linear" if ranks == {2} else "shg"]}
         return table
 
@@ -93,7 +113,7 @@ class ResponseTable(Table):
     def _every_process_has_a_spectrum(self) -> Self:
         for name in self.processes:
             process = PROCESSES[name]
-            if not any(len(component) == process.rank for component in self.components):
+            if not any(len(c) == process.rank or c in WHOLE_TENSORS for c in self.components):
                 raise EntryError(
                     "components", f'has none for "{name}". Add "{"x" * process.rank}", say.'
                 )
@@ -115,9 +135,11 @@ class ResponseTable(Table):
 def _corner(corner: Any) -> Any:
     if isinstance(corner, str):
         return re.sub(r"^(G|GAMMA)$", "Γ", corner.strip().upper())
-    if len(several(corner)) == 2 and all(type(x) in (int, float) and abs(x) <= 10 for x in corner):
+    if len(several(corner)) in (2, 3) and all(
+        type(x) in (int, float) and abs(x) <= 10 for x in corner
+    ):
         return corner
-    raise ValueError('must be a name such as "K", or two fractional coordinates.')
+    raise ValueError('must be a name such as "K", or fractional coordinates.')
 
 
 class DispersionTable(Table):

@@ -74,7 +74,8 @@ class Model(Protocol):
     def energies(self, k_kd: Array, count: int) -> Array:
         """The lowest `count` energies, (k, n)."""
 
-    def solve(self, k_kd: Array, window: Window) -> Solution: ...
+    def solve(self, k_kd: Array, window: Window, with_z: bool = False) -> Solution:
+        """Vectors have the lattice's axes. `with_z` adds the third to those of a sheet."""
 
     def overlap(self, bra: Bloch, ket: Bloch, step_d: Array) -> Array:
         """⟨u_nk|u_m,k+step⟩, (k, n, m). `ket` holds k + step, up to a reciprocal vector."""

@@ -41,7 +41,8 @@ class Pseudopotential:
     def energies(self, k_kd: Array, count: int) -> Array:
         return np.array([self.waves.exactly(k_a, count)[0] for k_a in self.waves.folded(k_kd)])
 
-    def solve(self, k_kd: Array, window: Window) -> Solution:
+    def solve(self, k_kd: Array, window: Window, with_z: bool = False) -> Solution:
+        assert not with_z, "plane waves in a plane have no heights"
         inside = window.bands
         count = min(inside.stop + 1, self.band_count)
         padded_kn = np.full((len(k_kd), inside.stop + 2), np.inf)

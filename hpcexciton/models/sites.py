@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hpcexciton.arrays import Array, adjoint
+from hpcexciton.arrays import Array, adjoint, matrix_product
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.models.protocol import Bloch, DirectBlock, Solution, Window
@@ -42,14 +42,24 @@ class SiteModel:
         (hamiltonian_kgg,) = self._fourier(k_kd, self.hopping_rgg)
         return self._opened(np.linalg.eigvalsh(hamiltonian_kgg))[:, :count]
 
-    def solve(self, k_kd: Array, window: Window) -> Solution:
-        centre_ag = self.sites_sa[:, :2].T
-        bond_ragg = self.lattice.cartesian(self.cell_rd)[:, :, None, None] + (
-            centre_ag[:, None, :] - centre_ag[:, :, None]
-        )
-        dipole_ragg = bond_ragg[:, :0] if self.dipole_ragg is None else self.dipole_ragg
+    def _slope_ragg(self, axes: int) -> Array:
+        """∂H/∂k in real space: i (R + τ_h − τ_g) ⟨g,0|H|h,R⟩."""
+        cell_ra, centre_ag = self.lattice.cartesian(self.cell_rd), self.sites_sa.T
+        cell_ra = np.pad(cell_ra, ((0, 0), (0, 3 - cell_ra.shape[1])))
+        bond_ragg = cell_ra[:, :, None, None] + centre_ag[:, None, :] - centre_ag[:, :, None]
+        return 1j * bond_ragg[:, :axes] * self.hopping_rgg[:, None]
+
+    def solve(self, k_kd: Array, window: Window, with_z: bool = False) -> Solution:
+        axes = 3 if with_z else self.lattice.dimension
+        slope_ragg = self._slope_ragg(axes)
+        dipole_ragg = slope_ragg[:, :0]
+        if self.dipole_ragg is not None:
+            given_ragg = self.dipole_ragg[:, :axes]
+            dipole_ragg = np.pad(
+                given_ragg, [(0, 0), (0, axes - given_ragg.shape[1]), (0, 0), (0, 0)]
+            )
         hamiltonian_kgg, slope_kagg, dipole_kagg = self._fourier(
-            k_kd, self.hopping_rgg, 1j * bond_ragg * self.hopping_rgg[:, None], dipole_ragg
+            k_kd, self.hopping_rgg, slope_ragg, dipole_ragg
         )
         bare_kn, vectors_kgn = np.linalg.eigh(hamiltonian_kgg)
         velocity_kanm, position_kanm = (
@@ -58,6 +68,11 @@ class SiteModel:
         if self.dipole_ragg is not None:
             spacing_knm = bare_kn[:, :, None] - bare_kn[:, None, :]
             velocity_kanm += 1j * spacing_knm[:, None] * position_kanm
+        if axes > self.lattice.dimension:  # no derivative reaches across a sheet
+            height_g = self.sites_sa[:, 2] - self.sites_sa[:, 2].mean()
+            if self.dipole_ragg is None:
+                position_kanm = np.zeros_like(velocity_kanm)
+            position_kanm[:, 2] += adjoint(vectors_kgn) * height_g @ vectors_kgn
 
         # A scissor keeps the interband position v/iΔE, so it stretches the velocity.
         energy_kn = self._opened(bare_kn)
@@ -81,8 +96,9 @@ class SiteModel:
         )
 
     def overlap(self, bra: Bloch, ket: Bloch, step_d: Array) -> Array:
-        phase_g = np.exp(-1j * self.sites_sa[:, :2] @ self.lattice.reciprocal.cartesian(step_d))
-        return np.einsum("kng,kmg->knm", bra.coeff_kng.conj(), ket.coeff_kng * phase_g)
+        step_a = self.lattice.reciprocal.cartesian(step_d)
+        phase_g = np.exp(-1j * self.sites_sa[:, : len(step_a)] @ step_a)
+        return matrix_product(bra.coeff_kng.conj(), (ket.coeff_kng * phase_g).swapaxes(1, 2))
 
     def amplitudes(self, states: Bloch) -> Array:
         return states.coeff_kng
@@ -94,23 +110,22 @@ class SiteModel:
         return np.einsum("kng,kmg->knm", up_kng.conj(), up_kng)
 
     def direct(self, mesh: Mesh, potential: Potential) -> DirectBlock:
-        cell_rd = np.indices(mesh.shape).reshape(2, -1).T
+        axes = tuple(range(-len(mesh.shape), 0))
+        cell_rd = np.indices(mesh.shape).reshape(len(axes), -1).T
         table_ehr = attraction(potential, mesh, self.sites_sa, cell_rd)
-        table_eihj = np.fft.fft2(table_ehr.reshape(*table_ehr.shape[:2], *mesh.shape)).swapaxes(
-            1, 2
-        )
-        table_eihj /= mesh.size
+        table_ehq = np.fft.fftn(table_ehr.reshape(*table_ehr.shape[:2], *mesh.shape), axes=axes)
+        table_ehq = table_ehq.reshape(table_ehr.shape) / mesh.size
 
         def block(left: tuple[Bloch, Bloch], right: tuple[Bloch, Bloch]) -> Array:
             transfer_kld = np.rint((left[1].k_kd[:, None] - right[1].k_kd) * mesh.shape)
-            i_kl, j_kl = np.moveaxis(transfer_kld.astype(int) % mesh.shape, -1, 0)
+            q_kl = np.ravel_multi_index(tuple(transfer_kld.astype(int).T), mesh.shape, "wrap").T
             left_ehcvk, right_ehcvl = (
                 np.einsum("kce,kvh->ehcvk", conduction.coeff_kng, valence.coeff_kng.conj())
                 for conduction, valence in (left, right)
             )
             total = np.zeros(left_ehcvk.shape[2:] + right_ehcvl.shape[2:], complex)
             for e, h in np.ndindex(self.band_count, self.band_count):
-                coupled_kcvl = table_eihj[e, i_kl, h, j_kl][:, None, None] * right_ehcvl[e, h]
+                coupled_kcvl = table_ehq[e, h, q_kl][:, None, None] * right_ehcvl[e, h]
                 total += left_ehcvk[e, h].conj()[..., None, None, None] * coupled_kcvl
             return total
 
@@ -124,4 +139,5 @@ class SiteModel:
 
 
 def _in_bands(operator_kagg: Array, vectors_kgn: Array) -> Array:
-    return adjoint(vectors_kgn)[:, None] @ operator_kagg @ vectors_kgn[:, None]
+    right_kagn = matrix_product(operator_kagg, vectors_kgn[:, None])
+    return matrix_product(adjoint(vectors_kgn)[:, None], right_kagn)

@@ -1,1 +1,1 @@
-"""Ranks, k-slabs and the distributed FFT. Only `mpi.py` imports mpi4py."""
+"""Ranks, their shares of the mesh, and the FFT. Only `mpi.py` imports mpi4py."""

@@ -1,41 +1,71 @@
-"""The distributed FFT between the k-mesh and the cells of the supercell."""
+"""The FFT between the k-mesh and the cells of the supercell, on one rank or spread over several."""
 
+import math
 from typing import Any
 
 import numpy as np
 from ducc0.fft import c2c, c2r, r2c
 
 from hpcexciton.arrays import Array, end_to_end
-from hpcexciton.parallel.slab import Slab
+from hpcexciton.parallel.team import Team
 
 
-class SlabFft:
-    """Transforms `count` functions at once, in buffers that it owns.
+class FftLayout:
+    """Who holds what during an FFT. A row is all points with one first index, and a column all
+    with the same other indices. On the mesh a rank holds whole rows, and on the cells columns.
 
-    `values_sk` holds this rank's rows of k. `cells_isj` holds all rows and this rank's columns
-    of the cells R. If the slab is of half the mesh, f(−k) = f*(k) is implied and f(R) is real.
-    Neither direction is normalised.
+    With `half`, f(−k) = f*(k) is implied. Only rows 0 to n₁/2 are held, and f(R) is real.
     """
 
-    def __init__(self, slab: Slab, count: int, dtype: Any = complex) -> None:
-        self.slab = slab
-        self.columns = slab.team.shares(slab.shape[1])[slab.team.rank]
-        self._values_sij = np.zeros((count, *slab.shape), dtype)
-        self.values_sk = self._values_sij.reshape(count, slab.size)
-        self._transpose = _Transpose(slab, self._values_sij)
-        self.cells_isj = turned_isj = self._transpose.turned_isj
-        if slab.half:
-            shape = (slab.mesh.shape[0], *turned_isj.shape[1:])
-            self.cells_isj = np.zeros_like(turned_isj, np.finfo(dtype).dtype, shape=shape)
+    def __init__(self, team: Team, shape: tuple[int, ...], half: bool = False) -> None:
+        self.team, self.shape, self.half = team, shape, half
+        self.width = math.prod(shape[1:])
+        self.rows_r = team.shares(shape[0] // 2 + 1 if half else shape[0])
+        self.columns_r = team.shares(self.width)
+        self.rows, self.columns = self.rows_r[team.rank], self.columns_r[team.rank]
 
-    def cell_ijd(self) -> Array:
-        """The indices of the cells that this rank holds."""
-        rows, _, width = self.cells_isj.shape
-        return self.slab.mesh.indices(slice(0, rows), self.columns).reshape(rows, width, 2)
+    @property
+    def points(self) -> slice:
+        """The numbers of this rank's k-points."""
+        return slice(self.rows.start * self.width, self.rows.stop * self.width)
+
+    @property
+    def cells(self) -> list[slice]:
+        """The numbers of this rank's cells, which are counted as the k-points are."""
+        if self.team.size == 1:
+            return [slice(0, self.shape[0] * self.width)]
+        starts = range(0, self.shape[0] * self.width, self.width)
+        return [slice(start + self.columns.start, start + self.columns.stop) for start in starts]
+
+
+class Fft:
+    """Transforms `count` functions at once, in buffers that it owns.
+
+    `values_sk` holds this rank's rows of k, and `cells_isj` all rows and its columns of the cells
+    R. Neither direction is normalised.
+    """
+
+    def __init__(
+        self, layout: FftLayout, count: int, dtype: Any = complex, threads: int = 1
+    ) -> None:
+        self.layout, self.threads, rows = layout, threads, layout.rows.stop - layout.rows.start
+        self._grid = np.zeros((count, rows, *layout.shape[1:]), dtype)
+        self.values_sk = self._grid.reshape(count, rows * layout.width)
+        self._transpose = _Transpose(layout, self._grid.reshape(count, rows, layout.width))
+        self.cells_isj = turned_isj = self._transpose.turned_isj
+        if layout.half:
+            shape, real = (layout.shape[0], *turned_isj.shape[1:]), np.finfo(dtype).dtype
+            self.cells_isj = self.like_cells(shape, real)
+
+    def like_cells(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        """Zeros (i, s, j), in the order in memory that `cells_isj` has."""
+        if self.layout.team.size > 1:
+            return np.zeros(shape, dtype)
+        return np.zeros((shape[1], shape[0], shape[2]), dtype).swapaxes(0, 1)
 
     def to_cells(self) -> Array:
         """f(R) = Σ_k exp(ik·R) f(k), from `values_sk` (which is lost) to `cells_isj`."""
-        self._along_rows(forward=False)
+        self._within_rows(forward=False)
         self._transpose.to_columns()
         self._along_columns(forward=False)
         return self.cells_isj
@@ -44,19 +74,20 @@ class SlabFft:
         """f(k) = Σ_R exp(−ik·R) f(R), from `cells_isj` (which is lost) to `values_sk`."""
         self._along_columns(forward=True)
         self._transpose.to_rows()
-        self._along_rows(forward=True)
+        self._within_rows(forward=True)
         return self.values_sk
 
-    def _along_rows(self, forward: bool) -> None:
-        if (values_sij := self._values_sij).size:
-            c2c(values_sij, axes=(2,), forward=forward, out=values_sij, nthreads=self.slab.threads)
+    def _within_rows(self, forward: bool) -> None:
+        if (grid := self._grid).size:
+            axes = tuple(range(2, grid.ndim))
+            c2c(grid, axes=axes, forward=forward, out=grid, nthreads=self.threads)
 
     def _along_columns(self, forward: bool) -> None:
         turned_isj, cells_isj = self._transpose.turned_isj, self.cells_isj
-        options = {"axes": (0,), "forward": forward, "nthreads": self.slab.threads}
+        options = {"axes": (0,), "forward": forward, "nthreads": self.threads}
         if not cells_isj.size:
             return
-        if not self.slab.half:
+        if not self.layout.half:
             c2c(cells_isj, out=cells_isj, **options)
         elif forward:
             r2c(cells_isj, out=turned_isj, **options)
@@ -71,16 +102,16 @@ class _Transpose:
     A rank that is alone has both already, and only takes another view.
     """
 
-    def __init__(self, slab: Slab, values_sij: Array) -> None:
-        self._team = team = slab.team
+    def __init__(self, layout: FftLayout, values_sij: Array) -> None:
+        self._team = team = layout.team
         self.turned_isj = values_sij.swapaxes(0, 1)
         if team.size == 1:
             return
-        self._blocks_r = [self.turned_isj[:, :, part] for part in team.shares(slab.shape[1])]
-        shape = (slab.rows_r[-1].stop, *self._blocks_r[team.rank].shape[1:])
+        self._blocks_r = [self.turned_isj[:, :, part] for part in layout.columns_r]
+        shape = (layout.rows_r[-1].stop, *self._blocks_r[team.rank].shape[1:])
         self.turned_isj = np.zeros(shape, values_sij.dtype)
         self._row_counts_r = np.array([block.size for block in self._blocks_r])
-        self._column_counts_r = np.array([self.turned_isj[part].size for part in slab.rows_r])
+        self._column_counts_r = np.array([self.turned_isj[part].size for part in layout.rows_r])
         self._packed = np.zeros(values_sij.size, values_sij.dtype)
         self._parcels_r = [self._packed[part] for part in end_to_end(self._row_counts_r)]
 

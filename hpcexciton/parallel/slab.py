@@ -1,6 +1,5 @@
-"""Each rank's rows of the k-mesh, and how it sees the rows next to them."""
+"""Each rank's k-points, and how it sees those of the others."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,92 +7,84 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.mesh import Mesh
-from hpcexciton.parallel.rows import Rows
+from hpcexciton.parallel.fetch import Fetch
 from hpcexciton.parallel.team import Team
 
 
 @dataclass(frozen=True)
 class Slab:
-    """Whole rows of the mesh. With more ranks than rows, some slabs are empty."""
+    """An even share of the mesh's points, in the order of their numbers. Whatever the dimension,
+    k is one flat axis. With more ranks than points, some slabs are empty."""
 
     mesh: Mesh
     team: Team
     threads: int = 1
-    half: bool = False  # only rows 0 to N/2 are shared out: see `Halves`
 
     @cached_property
-    def rows_r(self) -> list[slice]:
-        rows = self.mesh.shape[0]
-        return self.team.shares(rows // 2 + 1 if self.half else rows)
-
-    @property
-    def rows(self) -> slice:
-        return self.rows_r[self.team.rank]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.rows.stop - self.rows.start, self.mesh.shape[1]
-
-    @property
-    def size(self) -> int:
-        return self.shape[0] * self.shape[1]
+    def points_r(self) -> list[slice]:
+        return self.team.shares(self.mesh.size)
 
     @property
     def points(self) -> slice:
-        """This slab's part of the flattened mesh."""
-        return slice(self.rows.start * self.shape[1], self.rows.stop * self.shape[1])
+        return self.points_r[self.team.rank]
 
-    def index_kd(self) -> Array:
-        return self.mesh.indices(self.rows, slice(0, self.shape[1]))
+    @property
+    def size(self) -> int:
+        return self.points.stop - self.points.start
+
+    @property
+    def longest(self) -> int:
+        """The size of the largest slab."""
+        return self.points_r[0].stop
+
+    def index_kd(self, part: slice = slice(None)) -> Array:
+        """The whole-number coordinates of the points, or of `part` of them."""
+        numbers = range(self.points.start, self.points.stop)[part]
+        return np.transpose(
+            np.unravel_index(np.arange(numbers.start, numbers.stop), self.mesh.shape)
+        )
 
     def k_kd(self) -> Array:
         """Fractional coordinates, in [0, 1)."""
         return self.index_kd() / self.mesh.shape
 
-
-def _fetcher(slab: Slab, wanted: Callable[[slice], Array]) -> Callable[[Array, int], Array]:
-    """`wanted` says which rows of the periodic mesh the holder of a slab needs."""
-    wanted_r = [wanted(rows) % slab.mesh.shape[0] for rows in slab.rows_r]
-    return Rows(slab.team, slab.rows_r, wanted_r).fetch
+    def fetch(self, wanted: list[slice]) -> Fetch:
+        return Fetch(self.team, self.points_r, wanted)
 
 
-class Halo:
-    """Gives the values at k + step, for the given steps, on the periodic mesh."""
+class Neighbours:
+    """Finds the points sign·k + step of the periodic mesh, for each of some steps.
 
-    def __init__(self, slab: Slab, steps_sd: Array) -> None:
-        self._shape, self._reach = slab.shape, np.abs(steps_sd).max(axis=0)
+    `fetch(array)` brings the mesh lines that hold them, for an array with k last. The value at
+    the neighbour t of point k is then at `index_tk[t, k]`.
+    """
 
-        def beyond(rows: slice) -> Array:
-            reach = self._reach[0] if rows.stop > rows.start else 0
-            return np.r_[rows.start - reach : rows.start, rows.stop : rows.stop + reach]
+    def __init__(self, slab: Slab, steps_td: Array, sign: int = 1) -> None:
+        shape = slab.mesh.shape
+        self.index_tk = np.empty((len(steps_td), slab.size), np.int32)
+        length = shape[-1]
+        lines = np.arange(slab.points.start // length, -(-slab.points.stop // length))
+        line_ld = np.transpose(np.unravel_index(lines, shape[:-1]))
+        line_tl = np.array(
+            [
+                np.ravel_multi_index((sign * line_ld + s[:-1]).T, shape[:-1], "wrap")
+                for s in steps_td
+            ]
+        ).reshape(len(steps_td), len(lines))
+        needed = np.unique(line_tl) if slab.team.size > 1 else np.arange(slab.mesh.size // length)
+        runs = np.split(needed, np.flatnonzero(np.diff(needed) > 1) + 1) if len(needed) else []
+        self.fetch = slab.fetch([slice(int(r[0]) * length, int(r[-1] + 1) * length) for r in runs])
+        mine = slice(slab.points.start % length, slab.points.start % length + slab.size)
+        for index_k, line_l, step_d in zip(self.index_tk, line_tl, steps_td, strict=True):
+            along_j = (sign * np.arange(length) + step_d[-1]) % length
+            index_k[:] = (length * np.searchsorted(needed, line_l)[:, None] + along_j).ravel()[mine]
 
-        self._fetch = _fetcher(slab, beyond)
-
-    def around(self, array: Array, axis: int) -> Callable[[Array], Array]:
-        """Fetch the neighbouring rows of `array`, whose k axis is `axis`. Collective.
-
-        The function returned maps a step to a view, with k split into rows and columns.
-        """
-        (rows, columns), (up, left) = self._shape, self._reach
-        grid = array.reshape(*array.shape[:axis], rows, columns, *array.shape[axis + 1 :])
-        before, after = np.split(self._fetch(grid, axis), 2, axis=axis)
-        tall = np.concatenate([before, grid, after], axis=axis)
-        padded = tall.take(np.arange(-left, columns + left) % columns, axis + 1)
-
-        def shifted(step_d: Array) -> Array:
-            i, j = up + step_d[0], left + step_d[1]
-            return padded[(slice(None),) * axis + (slice(i, i + rows), slice(j, j + columns))]
-
-        return shifted
+    def __call__(self, array_k: Array) -> list[Array]:
+        """For each step, the array at the neighbours. Collective."""
+        fetched = self.fetch(array_k)
+        return [fetched.take(index_k, axis=-1) for index_k in self.index_tk]
 
 
-class Mirror:
-    """Gives the values at −k, for arrays with k last. Collective."""
-
-    def __init__(self, slab: Slab) -> None:
-        self._shape = slab.shape
-        self._fetch = _fetcher(slab, lambda rows: -np.arange(rows.start, rows.stop))
-
-    def __call__(self, array_k: Array) -> Array:
-        grid = self._fetch(array_k.reshape(*array_k.shape[:-1], *self._shape), array_k.ndim - 1)
-        return np.concatenate([grid[..., :1], grid[..., :0:-1]], axis=-1).reshape(array_k.shape)
+def mirror(slab: Slab) -> Neighbours:
+    """Finds −k."""
+    return Neighbours(slab, np.zeros((1, len(slab.mesh.shape)), int), sign=-1)

@@ -1,24 +1,32 @@
 """A job: the settings, turned into the objects that the calculation works with."""
 
 import hashlib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import tomli_w
+from scipy.fft import next_fast_len
 
+from hpcexciton.arrays import AXES
+from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.formats.build import build_model
-from hpcexciton.input.schema import ResponseTable, Settings
+from hpcexciton.input.schema import ResponseTable, Settings, components_along
 from hpcexciton.input.settings import Input, Source, check_settings, read_settings
 from hpcexciton.input.values import energies
 from hpcexciton.models.protocol import Model, Window
+from hpcexciton.models.sites import SiteModel
 from hpcexciton.planning.gaps import guess_occupied
 from hpcexciton.planning.interaction import choose_potential
 from hpcexciton.response.processes import Request
 from hpcexciton.screening.potential import Potential
 
+SHEET_MESH = 60
+BULK_STEP = 0.08  # 1/Å between the points of the default mesh: 24³ for GaAs
+MOST_POINTS = 10**10
 MOST_STORED_BYTES = 2**28  # of a dense basis, unless the input asks for it
 
 
@@ -56,9 +64,13 @@ class Job:
         )
 
     @property
-    def projects(self) -> bool:
-        """Whether the matrices between excitons are needed."""
-        return self.request.nonlinear or self.stores_basis
+    def links(self) -> int:
+        """The number of neighbours in the k-derivative."""
+        return self.settings.response.derivative_order * len(self.mesh.gradient()[0])
+
+    @property
+    def lattice_axes(self) -> str:
+        return AXES[: self.model.lattice.dimension]
 
     @property
     def dtype(self) -> type:
@@ -69,9 +81,13 @@ class Job:
         single = loose and self.pairs >= 4000 and response.momentum != "split" and not self.dense
         return np.complex64 if single else np.complex128
 
+    def most_pairs(self, ranks: int) -> int:
+        """On the rank that has the most."""
+        return -(-self.mesh.size // ranks) * self.window.valence * self.window.conduction
+
     def changed(self, changes: Mapping[str, Any]) -> "Job":
         """The job for the same model, with other values of some dotted keys."""
-        return _job(
+        return make_job(
             check_settings(self.settings.tables(), self.source, changes),
             self.source,
             self.model,
@@ -81,7 +97,8 @@ class Job:
     def fingerprint(self) -> str:
         """Changes with whatever changes the numbers, the contents of model files included."""
         tables = self.settings.tables()
-        del tables["solver"]["checkpoint_interval"]
+        for key in ("checkpoint_interval", "ignore_memory_estimate"):
+            tables["solver"].pop(key, None)
         digest = hashlib.sha256()
         if tables["model"].pop("path", None):
             arrays = [self.model.lattice.vectors_da, *vars(self.model).values()]
@@ -94,19 +111,48 @@ class Job:
 def load_job(given: Input, overrides: Mapping[str, Any] | None = None) -> Job:
     settings, source = read_settings(given, overrides)
     model = build_model(settings.model, source)
-    return _job(settings, source, model, model.notes)
+    return make_job(settings, source, model, model.notes)
 
 
-def _job(settings: Settings, source: Source, model: Model, notes: list[str]) -> Job:
-    window = _window(settings, model, source)
+def make_job(settings: Settings, source: Source, model: Model, notes: list[str]) -> Job:
+    window, mesh = _window(settings, model, source), _mesh(settings, model.lattice, source)
     potential, defaults, more_notes = choose_potential(settings.interaction, model, source)
-    defaults |= {"bands.valence": window.valence, "bands.conduction": window.conduction}
-    settings, notes = check_settings(settings.tables(), source, defaults), notes + more_notes
-    rows, columns = settings.mesh.size
-    mesh = Mesh(model.lattice, (rows, columns))
-    return Job(
-        settings, source, model, mesh, window, potential, make_request(settings.response), notes
-    )
+    defaults |= {
+        "bands.valence": window.valence,
+        "bands.conduction": window.conduction,
+        "mesh.size": list(mesh.shape),
+        "response.components": spelt_out(settings.response.components, model.lattice),
+    }
+    settings = check_settings(settings.tables(), source, defaults)
+    request = make_request(settings.response)
+    if "z" in request.axes and not isinstance(model, SiteModel):
+        raise source.error(
+            "response.components",
+            "plane waves in a plane have no response along z. Leave out z, or use a site model.",
+        )
+    return Job(settings, source, model, mesh, window, potential, request, notes + more_notes)
+
+
+def spelt_out(components: list[str], lattice: Lattice) -> list[str]:
+    axes = {"all": AXES[: lattice.dimension], "full": AXES}.get(components[0])
+    return components_along(axes) if axes else components
+
+
+def _mesh(settings: Settings, lattice: Lattice, source: Source) -> Mesh:
+    size, dimension = settings.mesh.size, lattice.dimension
+    if size is None and dimension == 2:
+        size = [SHEET_MESH]
+    elif size is None:
+        length_d = np.linalg.norm(lattice.reciprocal.vectors_da, axis=1)
+        size = [2 * next_fast_len(max(round(b / BULK_STEP / 2), 1), real=True) for b in length_d]
+    if len(size) not in (1, dimension):
+        raise source.error(
+            "mesh.size", f"must be one number or {dimension}, for a lattice of {dimension} vectors."
+        )
+    shape = tuple(size * (dimension // len(size)))
+    if math.prod(shape) > MOST_POINTS:
+        raise source.error("mesh.size", f"makes over {MOST_POINTS:.0e} k-points. Use fewer.")
+    return Mesh(lattice, shape)
 
 
 def make_request(table: ResponseTable) -> Request:
@@ -129,8 +175,13 @@ def _window(settings: Settings, model: Model, source: Source) -> Window:
             f"{guess_occupied(model)}",
         )
     spins = 2 // model.spin_factor  # by default, one band of each spin
-    valence = settings.bands.valence or min(spins, model.occupied)
-    conduction = settings.bands.conduction or min(spins, empty)
+    valence, conduction = (
+        there if wanted == "all" else wanted or min(spins, there)
+        for wanted, there in (
+            (settings.bands.valence, model.occupied),
+            (settings.bands.conduction, empty),
+        )
+    )
     for key, wanted, there in (
         ("valence", valence, model.occupied),
         ("conduction", conduction, empty),

@@ -19,13 +19,15 @@ class Operator:
     rate_of: "Operator | None" = None
     # The states that resolve O|0⟩: all true excitons, or the Lanczos chain that starts from it.
     span: slice | None = None
+    # How much of each of them O|0⟩ holds. If they are orthonormal, that is `ground_n`.
+    share_n: Array | None = None
 
     @cached_property
     def source_n(self) -> Array:
-        """O|0⟩ as a resolvent acts on it: `ground_n`, with zeros outside the span."""
+        """O|0⟩ as a resolvent acts on it: its shares, with zeros outside the span."""
         assert self.span is not None
         source_n = np.zeros_like(self.ground_n)
-        source_n[self.span] = self.ground_n[self.span]
+        source_n[self.span] = (self.ground_n if self.share_n is None else self.share_n)[self.span]
         return source_n
 
 
@@ -42,11 +44,16 @@ class ExcitonBasis:
     rows: slice
     total: Callable[[Array], Array] = np.asarray
     spans: dict[str, slice] = field(default_factory=dict)  # see `Operator.span`
+    share_n: Array | None = None  # see `Operator.share_n`
 
     def _given(self, kind: str) -> dict[str, Operator]:
         return {
             name[1]: Operator(
-                ground_n, self.matrices.get(name), span=self.spans.get(name, slice(None))
+                ground_n,
+                self.matrices.get(name),
+                None,
+                self.spans.get(name, slice(None)),
+                self.share_n,
             )
             for name, ground_n in self.ground.items()
             if name[0] == kind
@@ -65,7 +72,11 @@ class ExcitonBasis:
         """Π = i[H, X], plus the correction that makes it the split momentum, if there is one."""
         return {
             axis: Operator(
-                1j * self.energy_n * x.ground_n, self.matrices.get("D" + axis), x, x.span
+                1j * self.energy_n * x.ground_n,
+                self.matrices.get("D" + axis),
+                x,
+                x.span,
+                1j * self.energy_n * x.source_n,
             )
             for axis, x in self.position.items()
         }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcexciton.arrays import Array, batches
+from hpcexciton.arrays import AXES, Array, batches
 from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.methods import CONVENTIONAL, METHODS, linear, quadratic
 from hpcexciton.response.sums import Frequency
@@ -13,6 +13,8 @@ from hpcexciton.units import ANGSTROM, E2_OVER_HBAR
 
 Key = tuple[str, str, str]  # process, method, component
 Spectra = dict[Key, Array]
+
+SAMPLES_PER_WIDTH = 5  # energies within one broadening that stand for all between them
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,28 @@ class Request:
             reached += [np.abs(part.real).max() for part in (*z, np.asarray(sum(z)))]
         return float(max(reached))
 
+    def energies(self, driving: bool = False) -> Array:
+        """The complex energies at which the spectra need (z − H)⁻¹, thinned to what resolves them.
+
+        Conjugates are implied. `driving` keeps only the incoming energies of nonlinear processes.
+        """
+        found = [np.zeros(0, complex)]
+        for process in dict.fromkeys(key[0] for key in self.wanted()):
+            z = incoming(process, self.photon_f, self.pump, self.broadening)
+            if not driving:
+                found += [part.ravel() for part in (*z, np.asarray(sum(z)))]
+            elif len(z) > 1:
+                found += [part.ravel() for part in z]
+        z_f = np.concatenate(found)
+        z_f = np.r_[z_f.real, -z_f.real] + 1j * np.tile(np.abs(z_f.imag), 2)
+        # H has no state below zero, so there the resolvent is smooth on the scale of |z|.
+        width_f = np.maximum(z_f.imag, 1e-3 * self.broadening)
+        along_f = np.where(z_f.real > 0, z_f.real / width_f, np.arcsinh(z_f.real / width_f))
+        bin_f = np.floor(along_f * SAMPLES_PER_WIDTH) + 1j * np.rint(8 * z_f.imag / self.broadening)
+        z_f = z_f[order_f := np.argsort(z_f.real)]
+        _, first_f = np.unique(bin_f[order_f], return_index=True)
+        return np.unique(np.r_[z_f[first_f], z_f[-1:]])
+
     def family(self, kind: str) -> "Request":
         """The methods built on position ("X") or on momentum ("P")."""
         methods = tuple(m for m in self.methods if (m == CONVENTIONAL) == (kind == "P"))
@@ -113,15 +137,20 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Crystal:
     """What turns sums over excitons into conductivities."""
 
-    spin_per_area: float  # g/A in 1/Å²
+    dimension: int
+    spin_density: float  # g over the supercell's area in Å², or its volume in Å³
     diamagnetic_ab: Array
 
+    def unit(self, order: int) -> float:
+        """g eⁿ⁺¹/ħV in SI units, for a sum in eV and Å that is of order n in the field."""
+        return self.spin_density * E2_OVER_HBAR * ANGSTROM ** (order + 1 - self.dimension)
 
-def spectra(basis: ExcitonBasis, request: Request, sheet: Sheet) -> Spectra:
-    """Sheet conductivities, in S and S m/V, the same on every rank."""
+
+def spectra(basis: ExcitonBasis, request: Request, crystal: Crystal) -> Spectra:
+    """Conductivities in SI units, the same on every rank."""
     results: Spectra = {}
     for name in request.processes:
         keys = [key for key in request.wanted() if key[0] == name]
@@ -130,7 +159,7 @@ def spectra(basis: ExcitonBasis, request: Request, sheet: Sheet) -> Spectra:
         results |= {key: np.zeros(shape, complex) for key in keys}
         if not keys or not len(basis.energy_n):
             continue
-        unit = sheet.spin_per_area * E2_OVER_HBAR * ANGSTROM ** (len(z) - 1)
+        unit = crystal.unit(len(z))
         for tile in _tiles(shape, len(basis.energy_n)):
             p = Frequency(basis, _part(z[0], tile))
             q = p if z[-1] is z[0] else Frequency(basis, _part(z[-1], tile))
@@ -138,8 +167,8 @@ def spectra(basis: ExcitonBasis, request: Request, sheet: Sheet) -> Spectra:
             for key in keys:
                 _, method, component = key
                 if len(z) == 1:
-                    a, b = ("xy".index(axis) for axis in component)
-                    values = linear(method, component, p, sheet.diamagnetic_ab[a, b])
+                    a, b = (AXES.index(axis) for axis in component)
+                    values = linear(method, component, p, crystal.diamagnetic_ab[a, b])
                 else:
                     values = quadratic(method, component, p, q, s)
                 results[key][tile] = unit * values

@@ -52,7 +52,7 @@ class Frequency:
         if u.matrix_rn is not None:
             z_f = self.z.ravel() if sign > 0 else self.z.ravel().conj()
             result = pole_sum(
-                u.matrix_rn[:, v.span], v.ground_n[v.span], sign * basis.energy_n[v.span], z_f
+                u.matrix_rn[:, v.span], v.source_n[v.span], sign * basis.energy_n[v.span], z_f
             ).reshape(*self.z.shape, -1)
             result = result if sign > 0 else result.conj()
         if x := u.rate_of:

@@ -33,16 +33,13 @@ def _values(results: Results, group: str) -> dict[str, float]:
 
 
 def _heading(results: Results) -> list[str]:
-    model, bands, (rows, columns) = (
-        results.input["model"],
-        results.input["bands"],
-        results.input["mesh"]["size"],
-    )
+    model, bands = results.input["model"], results.input["bands"]
+    mesh = "×".join(map(str, results.input["mesh"]["size"]))
     special = ", ".join(
         f"{gap:.3f} at {name}" for name, gap in _values(results, "bands/gap_at").items()
     )
     return [
-        f"{model.get('preset', model['kind'])}: {rows}×{columns} k-points, "
+        f"{model.get('preset', model['kind'])}: {mesh} k-points, "
         f"{bands['valence']} valence "
         f"and {bands['conduction']} conduction band(s), {results.attributes['ranks']} rank(s)",
         f"Direct gap: {results.gap:.4f} eV" + f" ({special})" * bool(special),
@@ -103,13 +100,14 @@ def _checks(results: Results) -> list[str]:
     for name in found:
         if name.startswith("lanczos/") and name.endswith("/steps"):
             _, group, family, _ = name.split("/")
-            what = ("C′" if family == "momentum" else "A-D") + " without the interaction" * (
-                group != "response"
-            )
-            lines.append(
-                f"Lanczos for {what}: {found[name]:.0f} steps, "
-                f"last change {found[name[:-5] + 'error']:.1e}"
-            )
+            methods = "C′" if family == "momentum" else "A-D"
+            steps, error = found[name], found[name.removesuffix("steps") + "error"]
+            free = group != "response" or results.input["interaction"]["potential"] == "none"
+            if free and results.attributes["format_version"] > 1:
+                lines.append(f"Free particles, {methods}: {steps:.0f} energies, error {error:.1e}")
+            else:
+                what = methods + " without the interaction" * (group != "response")
+                lines.append(f"Lanczos for {what}: {steps:.0f} steps, last change {error:.1e}")
     return lines
 
 
@@ -119,5 +117,6 @@ def _costs(results: Results) -> list[str]:
     return [
         textwrap.fill(f"Time: {sum(times.values()):.1f} s ({stages})", 100, subsequent_indent="  "),
         f"Peak memory: {max(peaks.values(), default=0):.0f} MB per rank",
+        *([f"Products: {path}"] if (path := results.attributes.get("products")) else []),
         f"Eigensolver: {results.attributes['eigensolver']}. HDF5: {results.attributes['writer']}.",
     ]

@@ -2,17 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from hpcexciton.arrays import peak
+from hpcexciton.arrays import Array, peak
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.basis import ExcitonBasis
-from hpcexciton.response.methods import GAUGE_INVARIANT
-from hpcexciton.response.processes import Request, Sheet, Spectra, spectra
-from hpcexciton.solvers.lanczos import Lanczos, Projection
+from hpcexciton.response.comparison import change, spread
+from hpcexciton.response.processes import Crystal, Request, Spectra, spectra
+from hpcexciton.solvers.chain import Chain
+from hpcexciton.solvers.lanczos import Lanczos, stride
+from hpcexciton.solvers.projection import Projection
 
 SHARE_OF_TOLERANCE = 0.7  # the change is an estimate, and the error can exceed it a little
+# A second-order spectrum errs by about the square root of the linear one's error, times a factor
+# that was 0.1 or more in every job tried. Too low a guess costs a projection, never accuracy.
+LEAST_FACTOR = 0.2
+WEAK = 0.03  # of the strongest component: one below this may be noise, and predicts nothing
 
 
 @dataclass(frozen=True)
@@ -36,58 +43,14 @@ class Response:
         }
 
 
-def least_peak(rank: int) -> float:
-    """A hundredth of a typical conductivity off resonance, in S or S m/V.
-
-    It stands in for the peak of a tensor that symmetry forbids as a whole.
-    """
-    return {2: 1e-7, 3: 1e-17}[rank]
-
-
-def change(new: Spectra, old: Spectra, tolerance: float) -> float:
-    """The largest change of any spectrum, relative to its peak.
-
-    A forbidden component has no peak of its own. So one that is zero, to within `tolerance` of
-    the strongest in its tensor, is measured against that one.
-    """
-    peaks, worst = {key: peak(values) for key, values in new.items()}, 0.0
-    for key, values in new.items():
-        relatives = [height for other, height in peaks.items() if other[:2] == key[:2]]
-        strongest = max(*relatives, least_peak(len(key[2])))
-        scale = peaks[key] if peaks[key] > tolerance * strongest else strongest
-        worst = float(np.maximum(worst, peak(values - old[key]) / scale))
-    return worst
-
-
-def spread(found: Spectra, less: Spectra | None = None) -> dict[str, float]:
-    """For each process, the largest difference of A, C and D from B, over the tensor's peak.
-
-    With `less`, it is the spread of the difference between two sets of spectra.
-    """
-    spreads = {}
-    for process in dict.fromkeys(key[0] for key in found):
-        keys = [key for key in found if key[0] == process and key[1] in GAUGE_INVARIANT]
-        methods = {key[1] for key in keys}
-        if len(methods) > 1:
-            main = "B" if "B" in methods else min(methods)
-            values = {key[1:]: found[key] - (less[key] if less else 0) for key in keys}
-            worst = max(peak(value - values[main, part]) for (_, part), value in values.items())
-            scale = max(peak(found[key]) for key in keys if key[1] == main)
-            spreads[process] = worst / max(scale, least_peak(len(keys[0][2])))
-    return spreads
-
-
-def _spread_settled(now: Spectra, before: Spectra, tolerance: float) -> bool:
+def _spread_settled(now: Spectra, before: Spectra, tolerance: float, dimension: int) -> bool:
     """Mixed components differ between methods for real where bands are left out, but also by a
     small part of the Lanczos error. The spread that is reported should show only the first."""
-    moved = spread(now, less=before)
+    moved = spread(now, dimension, less=before)
     return all(
-        size < tolerance / 2000 or moved[name] < size / 2 for name, size in spread(now).items()
+        size < tolerance / 2000 or moved[name] < size / 2
+        for name, size in spread(now, dimension).items()
     )
-
-
-def _stride(steps: int) -> int:
-    return max(16, steps // 12)
 
 
 def _stalled(errors: list[float]) -> bool:
@@ -96,10 +59,27 @@ def _stalled(errors: list[float]) -> bool:
     return earlier < 1e-8 and min(errors[-6:]) > earlier / 2
 
 
+def _earlier(steps: int) -> tuple[int, int]:
+    """The two lengths of chain that the spectra are compared with."""
+    return max(1, steps - stride(steps)), max(1, steps - int(0.7 * stride(steps)))
+
+
+def _linear_change(lanczos: Lanczos, z_f: Array) -> float:
+    """The last stride's change of ⟨start|(z − H)⁻¹|start⟩, which needs no long vectors."""
+
+    def of(chain: Chain) -> float:
+        now_f, before_f = (
+            chain.autocorrelation(z_f, n) for n in (None, _earlier(lanczos.steps)[0])
+        )
+        return peak(now_f - before_f) / (peak(now_f) or 1)
+
+    return max(lanczos.team.side_by_side(*(partial(of, chain) for chain in lanczos.chains)))
+
+
 def assess(
     projection: Projection,
     request: Request,
-    sheet: Sheet,
+    crystal: Crystal,
     team: Team,
     tolerance: float,
     basis: ExcitonBasis | None = None,
@@ -108,53 +88,64 @@ def assess(
 
     `basis` is that of the whole projection, if the caller has it already.
     """
-    steps = projection.steps
-    now = spectra(basis or projection.basis(team), request, sheet)
-    if projection.exhausted:
-        return Outcome(now, 0.0, steps)
-    earlier = spectra(
-        projection.basis(team, max(1, steps - int(0.7 * _stride(steps)))), request, sheet
-    )
-    return Outcome(now, change(now, earlier, tolerance), steps)
+    steps, error = projection.steps, projection.misfit(request, team)
+    now = spectra(basis or projection.basis(team), request, crystal)
+    if not projection.exhausted:
+        earlier = spectra(projection.basis(team, _earlier(steps)[1]), request, crystal)
+        error = float(np.maximum(error, change(now, earlier, tolerance, crystal.dimension)))
+    return Outcome(now, error, steps)
 
 
 def converge(
     lanczos: Lanczos,
     request: Request,
-    sheet: Sheet,
+    crystal: Crystal,
     tolerance: float,
     max_steps: int,
     advance: Callable[[float], None],
 ) -> tuple[Projection, Outcome]:
     """Step until the spectra stop changing, or until `max_steps`.
 
-    A sample of the spectra is compared from one stride to the next. Once it passes, all of
-    them are compared at another distance, so that a chance agreement cannot end the run.
+    Projections are costly, so they wait until the linear response at every resonant energy has
+    nearly settled. A sample of the spectra is then compared with that of a stride before. Once it
+    passes, all are compared at another distance, so that a chance agreement cannot end the run.
     """
     team, sample, target = lanczos.team, request.sample(), SHARE_OF_TOLERANCE * tolerance
-    before: Spectra | None = None
+    z_f = request.energies()
     history: list[float] = []
-    done, error = 0.0, np.inf
+    now: Spectra = {}
+    done, patience = 0.0, np.inf
+    gate = max((target / LEAST_FACTOR) ** 2, 1e-13) if lanczos.focus else 3 * target
     while True:
-        # Far from the goal, a check is skipped.
-        goal = lanczos.steps + _stride(lanczos.steps) * (2 if error > 30 * target else 1)
+        goal = lanczos.steps + stride(lanczos.steps)
         while lanczos.steps < min(goal, max_steps) and not lanczos.exhausted:
             lanczos.step()
             advance(done)
-        projection = lanczos.project()
-        basis = projection.basis(team)
-        last = lanczos.exhausted or projection.steps >= max_steps or _stalled(history)
+        steps, guide = lanczos.steps, _linear_change(lanczos, z_f)
+        done = max(
+            done, float(np.clip(np.log(max(guide, 1e-99)) / np.log(min(gate, 0.5)), 0, 0.99))
+        )
+        last = lanczos.exhausted or steps >= max_steps or _stalled(history)
+        patience -= 1
+        if guide > gate and patience > 0 and not last:
+            now = {}  # too old to compare with
+            continue
+
+        projection = lanczos.project(_earlier(steps))
+        basis, error, steady = projection.basis(team), np.inf, 0.0
         if not last:
-            now = spectra(basis, sample, sheet)
-            error = np.inf if before is None else change(now, before, tolerance)
-            settled = error < 1e-9 or (
-                before is not None and _spread_settled(now, before, tolerance)
-            )
-            before = now
+            before = now or spectra(projection.basis(team, _earlier(steps)[0]), sample, crystal)
+            now = spectra(basis, sample, crystal)
+            error = change(now, before, tolerance, crystal.dimension)
+            steady = change(now, before, WEAK, crystal.dimension)
             history.append(error)
-            done = max(done, float(np.clip(np.log(max(error, target)) / np.log(target), 0, 0.99)))
-        if last or (error <= target and settled):
-            outcome = assess(projection, request, sheet, team, tolerance, basis)
+            if error > 1e-9 and not _spread_settled(now, before, tolerance, crystal.dimension):
+                error = np.inf
+        if last or error <= target:
+            outcome = assess(projection, request, crystal, team, tolerance, basis)
             if last or outcome.error <= target:
                 return projection, outcome
-        del basis  # frees its matrices for the next stride
+        # Matrices that only grow are cheap to extend. With a focus each is made anew.
+        hope, patience = (1, 8) if lanczos.focus else (3, 3)
+        gate = max(guide, 1e-15) * (hope * target / max(steady, target / 2)) ** 2
+        del basis, projection  # frees their matrices for the next stride

@@ -4,92 +4,56 @@ The vectors are not reorthogonalised. They lose orthogonality, but H V = V T sti
 that is all a resolvent needs. The Ritz pairs give spectra; they are not physical excitons.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import eig_banded
+from scipy.linalg import block_diag
 from scipy.linalg.blas import zaxpy
 
-from hpcexciton.arrays import Array, adjoint, batches, end_to_end, real_if_exact, times
+from hpcexciton.arrays import Array, adjoint, batches, end_to_end, times
 from hpcexciton.bse.hamiltonian import Hamiltonian
 from hpcexciton.bse.operators import Observables
-from hpcexciton.parallel.team import Team
-from hpcexciton.response.basis import ExcitonBasis
+from hpcexciton.response.processes import Request
+from hpcexciton.solvers.chain import Chain
+from hpcexciton.solvers.projection import Projection
+from hpcexciton.solvers.vectors import Vectors
 
-CHUNK = 32  # vectors that are stored, projected and checkpointed together
 NEGLIGIBLE = 1e-11  # a new direction this weak is round-off, and its chain has ended
+AT_ONCE = 32  # products of an observable and a vector that are held together
+LEAST_GAIN = 32  # vectors that must have piled up before they are compressed
+
+
+def stride(steps: int) -> int:
+    """How far back the spectra are compared, to judge them. These last vectors stay as they are."""
+    return max(16, steps // 12)
 
 
 @dataclass(frozen=True)
-class Projection:
-    """H and the observables between Lanczos vectors. Its size does not depend on the mesh."""
+class Focus:
+    """Keep only what this request needs, to within `accuracy` of each driven state."""
 
-    chain_j: Array  # which entry of `ground` each vector's chain starts from
-    tridiagonal_js: Array  # ⟨j|H|j⟩, and the coupling to the next vector of the chain
-    ground: dict[str, Array]  # ⟨j|O|0⟩
-    matrices: dict[str, Array]
-
-    @property
-    def steps(self) -> int:
-        return _longest(self.chain_j)
-
-    @property
-    def exhausted(self) -> bool:
-        """Whether every chain has ended, so that the spectra are exact."""
-        return int((self.tridiagonal_js[:, 1] == 0).sum()) == len(set(self.chain_j))
-
-    def basis(self, team: Team, steps: int | None = None) -> ExcitonBasis:
-        """The Ritz pairs of the first `steps` steps, one chain after another."""
-        members = [np.flatnonzero(self.chain_j == a)[:steps] for a in range(len(self.ground))]
-        # One rank diagonalises each chain, since all must agree on the signs.
-        solved = team.side_by_side(
-            *(partial(_diagonalise, self.tridiagonal_js[j]) for j in members)
-        )
-        energy_n = np.concatenate([energies for energies, _ in solved])
-        spans = end_to_end(map(len, members))
-        rows = team.shares(len(energy_n))[team.rank]
-        every = slice(0, len(energy_n))
-
-        def to_ritz(array_jx: Array, wanted: slice = every) -> Array:
-            parts = []
-            for member_j, (_, ritz_jn), span in zip(members, solved, spans, strict=True):
-                some = slice(max(wanted.start - span.start, 0), max(wanted.stop - span.start, 0))
-                parts.append(times(ritz_jn[:, some].T, array_jx[member_j]))
-            return np.concatenate(parts)
-
-        ground = {name: to_ritz(ground_j[:, None])[:, 0] for name, ground_j in self.ground.items()}
-        matrices = {
-            name: to_ritz(to_ritz(real_if_exact(matrix_jj), rows).T).T
-            for name, matrix_jj in self.matrices.items()
-        }
-        return ExcitonBasis(
-            energy_n, ground, matrices, rows, team.sum, dict(zip(ground, spans, strict=True))
-        )
-
-
-def _longest(chain_j: Array) -> int:
-    return int(np.bincount(chain_j).max(initial=0))
-
-
-def _diagonalise(tridiagonal_js: Array) -> tuple[Array, Array]:
-    if len(tridiagonal_js) < 2:
-        return tridiagonal_js[:, 0], np.eye(len(tridiagonal_js))
-    return eig_banded(tridiagonal_js.T, lower=True)
+    request: Request
+    accuracy: float
 
 
 class Lanczos:
     """The recurrence H q_j = β_j−1 q_j−1 + α_j q_j + β_j q_j+1, for each chain in turn.
 
-    It runs in double precision. The stored vectors have the precision of `observables`.
-    Where H has time-reversal symmetry, all vectors are kept even under it.
+    It runs in double precision. The stored vectors have the precision of `observables`, and none
+    are stored without them. Where H has time-reversal symmetry, all are kept even under it.
     """
 
     def __init__(
-        self, hamiltonian: Hamiltonian, start: dict[str, Array], observables: Observables | None
+        self,
+        hamiltonian: Hamiltonian,
+        start: dict[str, Array],
+        observables: Observables | None,
+        focus: Focus | None = None,
     ) -> None:
         self.hamiltonian, self.observables = hamiltonian, observables
         self.team, self.start = hamiltonian.slab.team, start
+        self.focus = focus if observables else None
         norm_a = np.sqrt(self.team.sum([np.vdot(p, p).real for p in start.values()]))
         # β is zero for a chain that has ended, or that never began.
         self.beta_a = np.where(norm_a > NEGLIGIBLE * norm_a.max(), norm_a, 0.0)
@@ -99,91 +63,165 @@ class Lanczos:
             for vector_p, phase, norm in zip(start.values(), phase_a, norm_a, strict=True)
         ]
         self.previous_ap = [np.zeros_like(vector_p) for vector_p in self.current_ap]
-        # For each vector: its chain, α, β, and its overlap with each start vector.
-        self.log_js: Array = np.zeros((0, 3 + len(start)), complex)
-        self.chunks: list[Array] = []
-        count = len(observables.names) if observables else 0
-        self.matrix_ojj = np.zeros((count, 0, 0), observables.dtype if observables else complex)
-
-    @property
-    def size(self) -> int:
-        return len(self.log_js)
-
-    @property
-    def chain_j(self) -> Array:
-        return self.log_js[:, 0].real.astype(int)
+        self.chains = [Chain(np.zeros((0, 2)), np.zeros((0, len(start)), complex)) for _ in start]
+        dtype = observables.dtype if observables else complex
+        self.vectors_a = [Vectors(len(vector_p), dtype) for vector_p in self.current_ap]
+        # With no focus the matrices grow, and hold the first `projected_a` vectors of each chain.
+        self.projected_a = np.zeros(len(start), int)
+        self.matrix_oss = np.zeros((len(observables.names) if observables else 0, 0, 0), dtype)
 
     @property
     def steps(self) -> int:
-        return _longest(self.chain_j)
+        return max(chain.steps for chain in self.chains)
 
     @property
     def exhausted(self) -> bool:
         return not self.beta_a.any()
 
     def step(self) -> None:
-        for chain in np.flatnonzero(self.beta_a):
-            self._advance(int(chain))
+        for a in np.flatnonzero(self.beta_a):
+            self._advance(int(a))
+        # Each compression mixes all that is kept, so it waits until enough has piled up.
+        self._compress(0.5)
 
-    def _advance(self, chain: int) -> None:
-        vector_p, is_first = self.current_ap[chain], chain not in self.chain_j
-        self._store(vector_p)
+    def _advance(self, a: int) -> None:
+        vector_p, chain = self.current_ap[a], self.chains[a]
+        if self.observables is not None:
+            self.vectors_a[a].append(vector_p)
         rest_p = self.hamiltonian.on_even(vector_p)
-        _subtract(rest_p, self.beta_a[chain], self.previous_ap[chain])
+        _subtract(rest_p, self.beta_a[a], self.previous_ap[a])
         # A chain's own start is its first vector. Measuring that overlap again would only
         # bring in the loss of orthogonality.
         overlap_a = [
-            np.vdot(vector_p, start_p) if is_first or a != chain else 0
-            for a, start_p in enumerate(self.start.values())
+            np.vdot(vector_p, start_p) if not chain.steps or b != a else 0
+            for b, start_p in enumerate(self.start.values())
         ]
         alpha, *overlap_a = self.team.sum([np.vdot(vector_p, rest_p).real, *overlap_a])
         _subtract(rest_p, alpha.real, vector_p)
+        size = 1.0
         if reversal := self.hamiltonian.reversal:
             rest_p += reversal(rest_p)
-            rest_p *= 0.5
-        beta = np.sqrt(self.team.sum(np.vdot(rest_p, rest_p).real))
-        self.beta_a[chain] = beta if beta > NEGLIGIBLE * abs(alpha) else 0.0
-        rest_p *= 1 / (self.beta_a[chain] or 1)
-        self.previous_ap[chain], self.current_ap[chain] = vector_p, rest_p
-        self.log_js = np.vstack([self.log_js, [chain, alpha, self.beta_a[chain], *overlap_a]])
+            size = 2.0
+        beta = np.sqrt(self.team.sum(np.vdot(rest_p, rest_p).real)) / size
+        self.beta_a[a] = beta if beta > NEGLIGIBLE * abs(alpha) else 0.0
+        rest_p.view(float)[:] *= 1 / (size * self.beta_a[a] or 1)
+        self.previous_ap[a], self.current_ap[a] = vector_p, rest_p
+        self.chains[a] = replace(
+            chain,
+            tridiagonal_js=np.vstack([chain.tridiagonal_js, [alpha.real, self.beta_a[a]]]),
+            overlap_ja=np.vstack([chain.overlap_ja, overlap_a]),
+        )
 
-    def _store(self, vector_p: Array) -> None:
-        if self.observables is not None:
-            if self.size % CHUNK == 0:
-                self.chunks.append(np.empty((CHUNK, len(vector_p)), self.observables.dtype))
-            self.chunks[-1][self.size % CHUNK] = vector_p
+    def _compress(self, least_share: float) -> None:
+        """Shrink the chains whose loose vectors have grown to this share of those that are kept."""
+        if (focus := self.focus) is None:
+            return
+        upto = self.steps - stride(self.steps)
+        due = [
+            (a, chain)
+            for a, chain in enumerate(self.chains)
+            if min(upto, chain.steps) - len(chain.kept_js)
+            >= max(LEAST_GAIN, least_share * chain.kept_js.shape[1])
+        ]
+        if not due:
+            return
+        z_f, broadening = focus.request.energies(), focus.request.broadening
+        mixings = self.team.side_by_side(
+            *(
+                partial(
+                    chain.worth_keeping, z_f, broadening, min(upto, chain.steps), focus.accuracy
+                )
+                for _, chain in due
+            )
+        )
+        for (a, chain), mixing_st in zip(due, mixings, strict=True):
+            self.vectors_a[a].compress(mixing_st)
+            self.chains[a] = replace(chain, kept_js=chain.from_stored(mixing_st))
 
-    def project(self) -> Projection:
-        """Extend the observables' matrices to the vectors that are new since the last call."""
-        matrices = {}
-        if self.observables is not None:
+    def project(self, earlier: tuple[int, ...] = ()) -> Projection:
+        """The observables' matrices, good for the spectra now and after the `earlier` steps."""
+        if self.observables is None:
+            return Projection(dict(zip(self.start, self.chains, strict=True)), {})
+        if self.focus is None:
             self._extend(self.observables)
-            matrices = dict(zip(self.observables.names, self.matrix_ojj, strict=True))
-        ground = dict(zip(self.start, self.log_js[:, 3:].T, strict=True))
-        return Projection(self.chain_j, self.log_js[:, 1:3].real, ground, matrices)
+            chains, matrix_oss = self.chains, self.matrix_oss
+        else:
+            self._compress(0.25)
+            chains, matrix_oss = self._on_driven(self.observables, self.focus, earlier)
+        return Projection(
+            dict(zip(self.start, chains, strict=True)),
+            dict(zip(self.observables.names, matrix_oss, strict=True)),
+        )
+
+    def _columns(self, observables: Observables, ket_np: Array, count_a: Array) -> Array:
+        """This rank's part of ⟨s|O|n⟩, (o, s, n), for the first `count_a` vectors of each chain.
+        The other rows are zero."""
+        applied_onp, is_real = observables(ket_np), self.hamiltonian.reversal is not None
+        # Between even vectors position is real, and the momenta are imaginary.
+        phase_o = np.array([1j if is_real and name[0] != "X" else 1 for name in observables.names])
+        for applied_np, phase in zip(applied_onp, phase_o, strict=True):
+            if phase != 1:
+                applied_np *= phase
+        shape = applied_onp.shape[:2]
+        applied_xp = applied_onp.reshape(shape[0] * shape[1], applied_onp.shape[2])
+        columns_sx = np.concatenate(
+            [
+                np.pad(
+                    vectors.overlaps(applied_xp, count, is_real),
+                    ((0, vectors.count - count), (0, 0)),
+                )
+                for vectors, count in zip(self.vectors_a, count_a, strict=True)
+            ]
+        )
+        return np.moveaxis(columns_sx.reshape(-1, *shape) / phase_o[:, None], 1, 0)
 
     def _extend(self, observables: Observables) -> None:
-        done, size = self.matrix_ojj.shape[1], self.size
-        count, length = len(observables.names), len(self.current_ap[0])
-        columns_ojj = np.zeros((count, size, size - done), complex)
-        for part in batches(size - done, CHUNK // count):
-            new = range(done + part.start, done + part.stop)
-            applied_ojp = observables([self.chunks[j // CHUNK][j % CHUNK] for j in new])
-            np.conjugate(applied_ojp, out=applied_ojp)
-            for chunk_jp, rows in zip(self.chunks, batches(new.stop, CHUNK), strict=False):
-                stored_jp = chunk_jp[: rows.stop - rows.start]
-                block_jo = stored_jp @ applied_ojp.reshape(count * len(new), length).T
-                columns_ojj[:, rows, part] = block_jo.reshape(-1, count, len(new)).swapaxes(0, 1)
-        if self.hamiltonian.reversal:  # then position is real, which halves the work that follows
-            columns_ojj.imag[[name[0] == "X" for name in observables.names]] = 0
-        rows_ojj = self.team.sum(columns_ojj).swapaxes(1, 2)
-        # Of the corner between new vectors only one triangle is whole.
-        corner_ojj = np.tril(rows_ojj[:, :, done:])
-        rows_ojj[:, :, done:] = corner_ojj + adjoint(np.tril(corner_ojj, -1))
-        matrix_ojj = np.pad(self.matrix_ojj, ((0, 0), (0, size - done), (0, size - done)))
-        matrix_ojj[:, done:], matrix_ojj[:, :, done:] = rows_ojj, adjoint(rows_ojj)
-        matrix_ojj.imag[:, np.arange(size), np.arange(size)] = 0
-        self.matrix_ojj = matrix_ojj
+        """Add the rows and columns of the vectors that are new since the last call."""
+        places = end_to_end(vectors.count for vectors in self.vectors_a)
+        size, done_a = places[-1].stop, self.projected_a
+        old_s = np.concatenate(
+            [p.start + np.arange(n) for p, n in zip(places, done_a, strict=True)]
+        )
+        matrix_oss = np.zeros((len(observables.names), size, size), observables.dtype)
+        matrix_oss[:, old_s[:, None], old_s] = self.matrix_oss
+        for a, (vectors, place) in enumerate(zip(self.vectors_a, places, strict=True)):
+            for first in range(done_a[a], vectors.count, AT_ONCE // len(observables.names)):
+                # Each batch meets itself and the vectors before it. The rest is the adjoint.
+                done_a[a] = last = min(first + AT_ONCE // len(observables.names), vectors.count)
+                here = slice(place.start + first, place.start + last)
+                columns_osn = self.team.sum(self._columns(observables, vectors[first:last], done_a))
+                columns_osn[:, here] = (columns_osn[:, here] + adjoint(columns_osn[:, here])) / 2
+                matrix_oss[:, :, here], matrix_oss[:, here] = columns_osn, adjoint(columns_osn)
+        self.matrix_oss = matrix_oss
+
+    def _on_driven(
+        self, observables: Observables, focus: Focus, earlier: tuple[int, ...]
+    ) -> tuple[list[Chain], Array]:
+        """Every term of a second-order spectrum has, on one side of the observable, a state that
+        is driven at an incoming energy. So the observables act on those few states only. With K
+        for their basis and M = ⟨stored|O|K⟩, the matrix M Kᵀ + K M† − K Kᵀ M Kᵀ serves as O."""
+        z_f = focus.request.energies(driving=True)
+
+        def driven(chain: Chain) -> Array:
+            if not chain.steps:
+                return np.zeros((0, 0))
+            return chain.span([chain.driven(z_f, n) for n in (None, *earlier)], focus.accuracy)
+
+        driven_ast = self.team.side_by_side(*(partial(driven, chain) for chain in self.chains))
+        count_a = np.array([vectors.count for vectors in self.vectors_a])
+        columns = [np.zeros((len(observables.names), count_a.sum(), 0))]
+        for vectors, driven_st in zip(self.vectors_a, driven_ast, strict=True):
+            for part in batches(driven_st.shape[1], AT_ONCE // len(observables.names)):
+                ket_np = vectors.combined(driven_st[:, part])
+                columns.append(self._columns(observables, ket_np, count_a))
+        basis_st = block_diag(*driven_ast)
+        matrices = []
+        for column_st in self.team.sum(np.concatenate(columns, axis=2)):
+            column_st -= times(basis_st, times(basis_st.T, column_st)) / 2
+            half_ss = times(basis_st, adjoint(column_st))
+            matrices.append(half_ss + adjoint(half_ss))
+        chains = [replace(c, driven_st=d) for c, d in zip(self.chains, driven_ast, strict=True)]
+        return chains, np.array(matrices, observables.dtype)
 
 
 def _subtract(target_p: Array, weight: float, vector_p: Array) -> None:

@@ -1,6 +1,6 @@
 """What the writer and the reader of a result file agree on."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def spectrum_path(group: str, process: str, method: str, component: str) -> str:

@@ -1,6 +1,5 @@
 """The intermediate objects as HDF5 fields and back, for any number of ranks on either side."""
 
-from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
@@ -9,13 +8,15 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.channels import Channels
+from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.models.protocol import Solution
+from hpcexciton.models.sites import SiteModel
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.basis import ExcitonBasis
-from hpcexciton.solvers.lanczos import CHUNK, Lanczos, Projection
+from hpcexciton.solvers.chain import Chain
 from hpcexciton.solvers.lowest import States
-from hpcexciton.storage.checkpoint import Checkpoint
+from hpcexciton.solvers.projection import Projection
 from hpcexciton.storage.hdf5 import Field, Fields, Split
 
 _OPERATORS = {
@@ -29,15 +30,11 @@ def by_k(slab: Slab, axis: int = 0) -> Split:
     return Split(axis, slab.points, slab.mesh.size)
 
 
-def _by_column(slab: Slab) -> Split:
-    return Split(3, slab.team.shares(slab.shape[1])[slab.team.rank], slab.shape[1])
-
-
-def _vectors(vectors_np: Array, bands: Bands) -> Field:
+def pack_vectors(vectors_np: Array, bands: Bands) -> Field:
     return Field(vectors_np.reshape(len(vectors_np), *bands.shape), split=by_k(bands.slab, 3))
 
 
-def _read_vectors(dataset: Any, bands: Bands) -> Array:
+def unpack_vectors(dataset: Any, bands: Bands) -> Array:
     return _read(dataset, by_k(bands.slab, 3)).reshape(len(dataset), bands.transition_cvk.size)
 
 
@@ -64,48 +61,108 @@ def pack_channels(channels: Channels, slab: Slab) -> Fields:
     return {
         "electron": Field(channels.electron_kce, split=by_k(slab)),
         "hole": Field(channels.hole_kvh, split=by_k(slab)),
-        "potential": Field(channels.potential_eihj, split=_by_column(slab)),
+        "potential": Field(channels.potential_ehr, split=by_k(slab, 2)),
     }
 
 
 def unpack_channels(file: Any, slab: Slab) -> Channels:
     electron_kce, hole_kvh = (_read(file[name], by_k(slab)) for name in ("electron", "hole"))
-    return Channels(electron_kce, hole_kvh, _read(file["potential"], _by_column(slab)))
+    return Channels(electron_kce, hole_kvh, _read(file["potential"], by_k(slab, 2)))
 
 
 def pack_states(states: States, bands: Bands) -> Fields:
     return {
         "energy": Field(states.energy_n),
-        "state": _vectors(states.state_np, bands),
+        "state": pack_vectors(states.state_np, bands),
         "residual": Field(states.residual),
     }
 
 
 def unpack_states(file: Any, bands: Bands) -> States:
     return States(
-        file["energy"][()], _read_vectors(file["state"], bands), float(file["residual"][()])
+        file["energy"][()], unpack_vectors(file["state"], bands), float(file["residual"][()])
     )
+
+
+def pack_model(model: SiteModel) -> Fields:
+    """All that it takes to solve again when the model's files are gone."""
+    units = {"sites_sa": "Å", "hopping_rgg": "eV", "dipole_ragg": "Å", "scissor": "eV"}
+    return {
+        name: Field(value, units.get(name, "1"), f"the model's {name}", "index " * np.ndim(value))
+        for name, value in vars(model).items()
+        if name not in ("lattice", "notes") and value is not None
+    }
+
+
+def unpack_model(group: Any, lattice: Lattice) -> SiteModel:
+    values = {name: data[()] if data.shape else data[()].item() for name, data in group.items()}
+    return SiteModel(lattice, **values)
+
+
+def pack_chains(chains: dict[str, Chain]) -> Fields:
+    every = chains.values()
+    what = "⟨j|H|j⟩, and the coupling to the next vector of the chain"
+    packed = {
+        "chain": Field(
+            np.repeat(np.arange(len(chains)), [chain.steps for chain in every]),
+            "1",
+            "chain of each vector, in the order of ground/",
+            "vector",
+        ),
+        "tridiagonal": Field(
+            np.concatenate([c.tridiagonal_js for c in every]), "eV", what, "vector diagonal"
+        ),
+    }
+    overlap_ja = np.concatenate([chain.overlap_ja for chain in every])
+    packed |= _pack_ground(dict(zip(chains, overlap_ja.T, strict=True)), "vector")
+    for name, chain in chains.items():
+        if len(chain.kept_js):
+            what = "combinations that are stored in place of the chain's first vectors"
+            packed[f"kept/{name}"] = Field(chain.kept_js, "1", what, "vector stored")
+        if chain.driven_st is not None:
+            what = "combinations of the stored vectors that the observables have acted on"
+            packed[f"driven/{name}"] = Field(chain.driven_st, "1", what, "stored driven")
+    return packed
+
+
+def unpack_chains(group: Any) -> dict[str, Chain]:
+    ground = _arrays(group, "ground")
+    kept, driven = _arrays(group, "kept"), _arrays(group, "driven")
+    overlap_ja = np.transpose(list(ground.values()))
+    chain_j, tridiagonal_js = group["chain"][()], group["tridiagonal"][()]
+    return {
+        name: Chain(
+            tridiagonal_js[chain_j == a],
+            overlap_ja[chain_j == a],
+            kept.get(name, np.zeros((0, 0))),
+            driven.get(name),
+        )
+        for a, name in enumerate(ground)
+    }
+
+
+def _arrays(group: Any, folder: str) -> dict[str, Array]:
+    return {name: dataset[()] for name, dataset in sorted(group.get(folder, {}).items())}
+
+
+def _pack_ground(ground: dict[str, Array], axis: str) -> Fields:
+    packed = {}
+    for name, ground_n in ground.items():
+        units, what = _OPERATORS[name[0]]
+        packed[f"ground/{name}"] = Field(
+            ground_n, units, f"⟨n|O|0⟩ of {what} along {name[1]}", axis
+        )
+    return packed
 
 
 def pack_basis(basis: Projection | ExcitonBasis) -> Fields:
     """As it stands in a result file, under /basis."""
     if isinstance(basis, Projection):
-        axis, split = "vector", None
-        what = "⟨j|H|j⟩, and the coupling to the next vector of the chain"
-        packed = {
-            "chain": Field(
-                basis.chain_j, "1", "chain of each vector, in the order of ground/", axis
-            ),
-            "tridiagonal": Field(basis.tridiagonal_js, "eV", what, "vector diagonal"),
-        }
+        axis, split, packed = "vector", None, pack_chains(basis.chains)
     else:
         axis, split = "exciton", Split(0, basis.rows, len(basis.energy_n))
         packed = {"energy": Field(basis.energy_n, "eV", "all exciton energies", axis)}
-    for name, ground_n in basis.ground.items():
-        units, what = _OPERATORS[name[0]]
-        packed[f"ground/{name}"] = Field(
-            ground_n, units, f"⟨n|O|0⟩ of {what} along {name[1]}", axis
-        )
+        packed |= _pack_ground(basis.ground, axis)
     for name, matrix in basis.matrices.items():
         units, what = _OPERATORS[name[0]]
         packed[f"matrix/{name}"] = Field(
@@ -115,60 +172,13 @@ def pack_basis(basis: Projection | ExcitonBasis) -> Fields:
 
 
 def unpack_basis(group: Any, team: Team) -> Projection | ExcitonBasis:
-    ground = {name: dataset[()] for name, dataset in sorted(group["ground"].items())}
-    stored = dict(group.get("matrix", {}).items())
     if "energy" in group:
         energy_n = group["energy"][()]
         rows = team.shares(len(energy_n))[team.rank]
-        return ExcitonBasis(
-            energy_n, ground, {name: stored[name][rows] for name in stored}, rows, team.sum
-        )
-    matrices = {name: dataset[()] for name, dataset in stored.items()}
-    return Projection(group["chain"][()], group["tridiagonal"][()], ground, matrices)
-
-
-class LanczosPieces:
-    """A run in progress. Each full chunk of vectors is written once; the rest is rewritten."""
-
-    def __init__(self, name: str, lanczos: Lanczos, bands: Bands) -> None:
-        self.name, self.lanczos, self.bands = f"{name}-lanczos", lanczos, bands
-        self._saved_chunks = 0
-
-    def __call__(self) -> Iterator[tuple[str, Fields]]:
-        lanczos, bands = self.lanczos, self.bands
-        full, rest = divmod(lanczos.size if lanczos.chunks else 0, CHUNK)
-        while self._saved_chunks < full:
-            chunk_jp = lanczos.chunks[self._saved_chunks]
-            yield f"{self.name}-{self._saved_chunks}", {"vectors": _vectors(chunk_jp, bands)}
-            self._saved_chunks += 1
-        state = {
-            "current": _vectors(np.array(lanczos.current_ap), bands),
-            "previous": _vectors(np.array(lanczos.previous_ap), bands),
-            "beta": Field(lanczos.beta_a),
-            "log": Field(lanczos.log_js),
-            "matrices": Field(lanczos.matrix_ojj),
-        }
-        if rest:
-            state["vectors"] = _vectors(lanczos.chunks[full][:rest], bands)
-        yield self.name, state
-
-    def restore(self, checkpoint: Checkpoint) -> None:
-        lanczos, bands = self.lanczos, self.bands
-
-        def add_chunk(file: Any) -> None:
-            vectors_jp = _read_vectors(file["vectors"], bands)
-            lanczos.chunks.append(np.empty((CHUNK, vectors_jp.shape[1]), vectors_jp.dtype))
-            lanczos.chunks[-1][: len(vectors_jp)] = vectors_jp
-
-        def unpack(file: Any) -> None:
-            lanczos.current_ap = list(_read_vectors(file["current"], bands))
-            lanczos.previous_ap = list(_read_vectors(file["previous"], bands))
-            lanczos.beta_a, lanczos.log_js = file["beta"][()], file["log"][()]
-            lanczos.matrix_ojj = file["matrices"][()]
-            self._saved_chunks = lanczos.size // CHUNK if lanczos.observables else 0
-            for number in range(self._saved_chunks):
-                checkpoint.require(f"{self.name}-{number}", add_chunk)
-            if "vectors" in file:
-                add_chunk(file)
-
-        checkpoint.load(self.name, unpack)
+        matrices = {name: dataset[rows] for name, dataset in group.get("matrix", {}).items()}
+        return ExcitonBasis(energy_n, _arrays(group, "ground"), matrices, rows, team.sum)
+    matrices, chain_j = _arrays(group, "matrix"), group["chain"][()]
+    if (np.diff(chain_j) < 0).any():  # in format 1 the chains take turns
+        order_j = np.argsort(chain_j, kind="stable")
+        matrices = {name: matrix[np.ix_(order_j, order_j)] for name, matrix in matrices.items()}
+    return Projection(unpack_chains(group), matrices)

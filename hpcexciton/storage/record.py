@@ -5,13 +5,15 @@ from typing import Any
 from hpcexciton.bse.bands import Bands
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.input.schema import Settings
+from hpcexciton.models.protocol import Model
+from hpcexciton.models.sites import SiteModel
 from hpcexciton.planning.gaps import Survey
 from hpcexciton.progress import Progress
-from hpcexciton.response.processes import PROCESSES, Request, Sheet
+from hpcexciton.response.processes import PROCESSES, Crystal, Request
 from hpcexciton.solvers.convergence import Response
 from hpcexciton.storage.hdf5 import Field, Fields
 from hpcexciton.storage.layout import spectrum_path
-from hpcexciton.storage.packing import by_k, pack_basis
+from hpcexciton.storage.packing import by_k, pack_basis, pack_model
 
 
 class Record:
@@ -42,7 +44,12 @@ class Record:
         k_ka = self.lattice.reciprocal.cartesian(bands.states.k_kd)
         gap = min(survey.gap, bands.gaps()[0])
         self.add(
-            "bands/k", k_ka, "1/Å", "point (i, j) is number i n₂ + j", "k cartesian", by_k(slab)
+            "bands/k",
+            k_ka,
+            "1/Å",
+            "numbered with the last index running fastest",
+            "k cartesian",
+            by_k(slab),
         )
         self.add("bands/energy", energy_kn, "eV", "the window's bands", "k band", by_k(slab))
         self.add("bands/gap", gap, "eV", "smallest direct gap, between mesh points too")
@@ -64,14 +71,25 @@ class Record:
                 path = spectrum_path(group, name, method, component)
                 self.add(path, sigma, process.units, what, axes)
 
-    def add_bases(self, responses: dict[str, Response], sheet: Sheet) -> None:
+    def add_bases(
+        self, responses: dict[str, Response], crystal: Crystal, model: Model | None
+    ) -> None:
+        """What `respond` needs. A model that the input spells out need not be stored again."""
         for group, response in responses.items():
             for name, basis in response.bases.items():
                 for key, field in pack_basis(basis).items():
                     self.fields[f"basis/{group}/{name}/{key}"] = field
-        self.add("basis/spin_per_area", sheet.spin_per_area, "1/Å²", "g over the supercell's area")
+        units, measure = {2: ("1/Å²", "area"), 3: ("1/Å³", "volume")}[crystal.dimension]
+        self.add(
+            f"basis/spin_per_{measure}",
+            crystal.spin_density,
+            units,
+            f"g over the supercell's {measure}",
+        )
         what = "diamagnetic term of C′"
-        self.add("basis/diamagnetic", sheet.diamagnetic_ab, "eV Å²", what, "cartesian cartesian")
+        self.add("basis/diamagnetic", crystal.diamagnetic_ab, "eV Å²", what, "cartesian cartesian")
+        if isinstance(model, SiteModel) and hasattr(self.settings.model, "path"):
+            self.fields |= {f"basis/model/{key}": field for key, field in pack_model(model).items()}
 
     def add_costs(self, progress: Progress) -> None:
         for stage, seconds in progress.seconds.items():

@@ -11,8 +11,8 @@ from hpcexciton.arrays import peak
 from hpcexciton.errors import RunError
 from hpcexciton.planning.job import Job
 from hpcexciton.progress import Progress
+from hpcexciton.response.comparison import change
 from hpcexciton.results.results import Results
-from hpcexciton.solvers.convergence import change
 from hpcexciton.tasks.run import run_job
 from hpcexciton.tasks.session import Session
 
@@ -29,7 +29,7 @@ class Step:
     @property
     def label(self) -> str:
         if "mesh.size" in self.setting:
-            return "{}×{}".format(*self.setting["mesh.size"])
+            return "×".join(map(str, self.setting["mesh.size"]))
         return "{}+{} bands".format(*self.setting.values())
 
 
@@ -99,16 +99,17 @@ def _compared(setting: dict[str, Any], new: Results, old: Results, tolerance: fl
         setting,
         new,
         peak(new.exciton_energy[:count] - old.exciton_energy[:count]),
-        change(new_spectra, old_spectra, tolerance),
+        change(new_spectra, old_spectra, tolerance, len(new["crystal/lattice"])),
     )
 
 
 def _meshes(job: Job) -> Iterator[dict[str, Any]]:
     """About twice the k-points each time, in sizes that hold K and M and suit the FFT."""
     shape = list(job.mesh.shape)
+    growth = 1.77 ** (1 / len(shape))  # rounding up does the rest
     while True:
         yield {"mesh.size": shape}
-        shape = [6 * next_fast_len(int(np.ceil(1.33 * size / 6)), real=True) for size in shape]
+        shape = [6 * next_fast_len(int(np.ceil(growth * size / 6)), real=True) for size in shape]
 
 
 def _windows(job: Job) -> Iterator[dict[str, Any]]:

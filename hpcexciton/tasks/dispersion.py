@@ -19,6 +19,7 @@ from hpcexciton.input.values import suggestion
 from hpcexciton.models.protocol import Bloch
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.planning.job import Job, load_job
+from hpcexciton.planning.stability import require_stable
 from hpcexciton.results.results import Results
 from hpcexciton.solvers.lowest import States, lowest_excitons
 from hpcexciton.storage.hdf5 import Field
@@ -76,6 +77,7 @@ def disperse(session: Session, job: Job, overwrite: bool) -> Results:
         for q, momentum_a in enumerate(path.k_ka):
             states = _states_at(job, bands, channels, momentum_a)
             energy_qn[q, : len(states.energy_n)] = states.energy_n[:count]
+            require_stable(job, states.energy_n)
             residual = max(residual, states.residual)
             advance((q + 1) / len(energy_qn))
 
@@ -129,8 +131,15 @@ def _path(job: Job) -> KPath:
     named, corners = special_points(lattice), []
     for corner in table.path:
         if not isinstance(corner, str):
+            if len(corner) != lattice.dimension:
+                raise job.source.error(
+                    "dispersion.path", f"needs {lattice.dimension} coordinates for each point."
+                )
             corners.append(
-                ("({:g}, {:g})".format(*corner), lattice.reciprocal.cartesian(np.array(corner)))
+                (
+                    "(" + ", ".join(f"{x:g}" for x in corner) + ")",
+                    lattice.reciprocal.cartesian(np.array(corner)),
+                )
             )
         elif corner in named:
             corners.append((corner, named[corner]))

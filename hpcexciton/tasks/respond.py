@@ -10,22 +10,30 @@ from typing import Any
 from hpcexciton.analysis import diagnostics
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.errors import InputError
+from hpcexciton.formats.build import build_model
+from hpcexciton.input.schema import Settings
 from hpcexciton.input.settings import Source, check_settings, normal_key
+from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
-from hpcexciton.planning.job import make_request
-from hpcexciton.response.processes import Request, Sheet, spectra
-from hpcexciton.results.results import Results, load, read_fields
-from hpcexciton.solvers.convergence import Outcome, Response, assess
-from hpcexciton.solvers.lanczos import Projection
-from hpcexciton.stages import FAMILY_NAMES
+from hpcexciton.planning.job import Job, make_job, make_request, spelt_out
+from hpcexciton.planning.plan import Plan
+from hpcexciton.response.processes import Crystal, Request, spectra
+from hpcexciton.results.results import Results, outline, read_fields
+from hpcexciton.solvers.convergence import SHARE_OF_TOLERANCE, Outcome, Response, assess
+from hpcexciton.solvers.projection import Projection
+from hpcexciton.stages import FAMILY_NAMES, Stages
 from hpcexciton.storage import hdf5
-from hpcexciton.storage.packing import unpack_basis
+from hpcexciton.storage.checkpoint import Checkpoint
+from hpcexciton.storage.packing import unpack_basis, unpack_model
 from hpcexciton.storage.record import Record
-from hpcexciton.tasks.run import warn_unless_converged
+from hpcexciton.tasks.run import checked_plan, warn_unless_converged
 from hpcexciton.tasks.session import Session, open_session
+from hpcexciton.workflow import solve, without_interaction
 
 _FIXED = ("response.momentum", "response.derivative_order")  # they are built into the basis
-_KEPT = re.compile("bands/|excitons/|diagnostics/(energy_step|supercell$|window|kernel)")
+_FREE = ("response.", "solver.tolerance", "solver.max_steps", "solver.ignore_memory_estimate")
+_KEPT = re.compile("bands/|excitons/|diagnostics/(energy_step|supercell$|window_cuts|kernel)")
+_AGAIN = "Solved again from the result's own model"
 
 
 def respond(
@@ -37,7 +45,9 @@ def respond(
     overwrite: bool = False,
     verbose: bool = False,
 ) -> Results:
-    """The result with other [response] settings, without solving again.
+    """The result with other [response] settings, from its stored basis.
+
+    Where that does not reach, the job is solved again, and a note says so.
 
     respond("hbn.h5", {"response.processes": ["rectification"], "response.broadening": 0.1})
     """
@@ -50,26 +60,30 @@ def respond_from(
     session: Session, path: Path, overrides: Mapping[str, Any], overwrite: bool
 ) -> Results:
     team, changes = session.team, {normal_key(key): value for key, value in overrides.items()}
-    old, source = team.on_root(lambda: load(path)), Source(str(path), overridden=tuple(changes))
-    settings = check_settings(old.input, source, changes)
+    old, source = team.on_root(lambda: outline(path)), Source(str(path), overridden=tuple(changes))
+    settings, lattice = check_settings(old.input, source, changes), Lattice(old["crystal/lattice"])
     for key in changes:
-        if key in _FIXED or not key.startswith(("response.", "solver.tolerance")):
+        if key in _FIXED or not key.startswith(_FREE):
             raise source.error(key, "needs a new run, since the stored basis depends on it.")
     if not old.paths("basis"):
         raise InputError(
             f"{path} holds no exciton basis. Run again with solver.store_basis = true."
         )
+    spelt = {"response.components": spelt_out(settings.response.components, lattice)}
+    settings = check_settings(settings.tables(), source, spelt)
     session.claim_output(overwrite)
 
-    request = make_request(settings.response)
-    sheet = Sheet(float(old["basis/spin_per_area"]), old["basis/diamagnetic"])
-    record = Record(settings, Lattice(old["crystal/lattice"]), old.attributes["notes"].splitlines())
+    request, tolerance = make_request(settings.response), settings.solver.tolerance
+    (density,) = (path for path in old.paths("basis") if "/spin_per_" in path)
+    crystal = Crystal(lattice.dimension, float(old[density]), old["basis/diamagnetic"])
+    notes = [note for note in old.attributes["notes"].splitlines() if not note.startswith(_AGAIN)]
+    record = Record(settings, lattice, notes)
     record.model_warnings = old.attributes["model_warnings"].splitlines()
     groups = ["response"] + ["independent_particles"] * settings.response.independent_particles
     with session.progress.stage("response"), hdf5.reading(path) as file:
-        responses = {
-            group: _evaluate(file, group, request, sheet, team, settings.solver.tolerance)
-            for group in groups
+        job = _stored_job(file, settings, source, lattice)
+        found = {
+            group: _evaluate(file, group, request, crystal, team, tolerance) for group in groups
         }
         for name, field in read_fields(file, lazily=True).items():
             if _KEPT.match(name):
@@ -78,34 +92,86 @@ def respond_from(
         diagnostics.check_excitons(record, float(old["diagnostics/exciton_residual"]))
     old_request = make_request(check_settings(old.input, source, {}).response)
     sharper = max(old_request.linewidth / request.linewidth, 1.0)
-    diagnostics.check_kernel_error(record, float(old["diagnostics/kernel_error"]) * sharper)
+    kernel_error = float(old["diagnostics/kernel_error"]) * sharper
+
+    responses = {group: response for group, response in found.items() if response is not None}
+    if job is None:
+        for group in found.keys() - responses.keys():
+            raise InputError(
+                f"{path}: the stored basis does not cover /{group} by "
+                f"{', '.join(request.methods)} along {' and '.join(request.axes)}. Ask for less, "
+                "or run again with those methods and components."
+            )
+    else:
+        if not (kernel_error <= tolerance and _reaches(responses.get("response"), tolerance)):
+            responses.pop("response", None)
+        if (plan := _solve_again(session, job, groups, responses, record)) and plan.factorisation:
+            kernel_error = plan.factorisation.error
+    diagnostics.check_kernel_error(record, kernel_error)
     record.add_spectra(request, responses)
-    record.add_bases(responses, sheet)
+    record.add_bases(responses, crystal, job.model if job else None)
     diagnostics.check_spectra(record, request, responses)
     return session.store(record, eigensolver=old.attributes["eigensolver"])
 
 
+def _stored_job(file: Any, settings: Settings, source: Source, lattice: Lattice) -> Job | None:
+    """The job, with no excitons to list. A file of format 1 does not hold its model."""
+    if file.attrs["format_version"] < 2:
+        return None
+    group = file.get("basis/model")
+    model = build_model(settings.model, source) if group is None else unpack_model(group, lattice)
+    return make_job(settings, source, model, []).changed({"solver.excitons": 0})
+
+
 def _evaluate(
-    file: Any, group: str, request: Request, sheet: Sheet, team: Team, tolerance: float
-) -> Response:
+    file: Any, group: str, request: Request, crystal: Crystal, team: Team, tolerance: float
+) -> Response | None:
+    """The spectra from the stored basis, unless it lacks an axis, a method or its matrices."""
     stored = file["basis"].get(group, {})
     response = Response({name: unpack_basis(stored[name], team) for name in stored})
     for kind, family in FAMILY_NAMES.items():
         part, basis = request.family(kind), response.bases.get(family, response.bases.get("all"))
         if not any(part.wanted()):
             continue
-        if basis is None or any(kind + axis not in basis.ground for axis in part.axes):
-            raise InputError(
-                f"{file.filename}: the stored basis does not cover /{group} by "
-                f"{', '.join(part.methods)} along "
-                f"{' and '.join(part.axes)}. Ask for less, "
-                "or run again with those methods and components."
-            )
+        if basis is None or (part.nonlinear and not basis.matrices):
+            return None
+        starts = basis.chains if isinstance(basis, Projection) else basis.ground
+        if any(kind + axis not in starts for axis in part.axes):
+            return None
         if isinstance(basis, Projection):
-            response.outcomes[family] = assess(basis, part, sheet, team, tolerance)
+            response.outcomes[family] = assess(basis, part, crystal, team, tolerance)
         else:
-            response.outcomes[family] = Outcome(spectra(basis, part, sheet), 0.0, 0)
+            response.outcomes[family] = Outcome(spectra(basis, part, crystal), 0.0, 0)
     return response
+
+
+def _reaches(response: Response | None, tolerance: float) -> bool:
+    target = SHARE_OF_TOLERANCE * tolerance
+    return response is not None and all(o.error <= target for o in response.outcomes.values())
+
+
+def _solve_again(
+    session: Session, job: Job, groups: list[str], responses: dict[str, Response], record: Record
+) -> Plan | None:
+    """Fill in the groups that are missing. Returns the plan, if it took a new Hamiltonian."""
+    if len(responses) == len(groups):
+        return None
+    slab, plan = Slab(job.mesh, session.team, session.threads), None
+    stages = Stages(job, slab, session.progress, Checkpoint(session.team))
+    if "response" in responses:
+        record.notes.append(f"{_AGAIN}: only the spectra without the interaction.")
+    else:
+        record.notes.append(f"{_AGAIN}, since the stored basis does not reach these spectra.")
+        session.progress.say(record.notes[-1])
+        plan = checked_plan(session, job)
+    bands = stages.bands()
+    if plan is not None:
+        responses["response"] = solve(stages, plan, bands)[1]
+    if "independent_particles" in groups:
+        responses["independent_particles"] = without_interaction(
+            stages, bands, responses["response"]
+        )
+    return plan
 
 
 def _copied(field: hdf5.Field, dataset: Any, team: Team) -> hdf5.Field:

@@ -10,9 +10,12 @@ from hpcexciton.errors import InputError, RunError
 from hpcexciton.input.settings import Input
 from hpcexciton.parallel.resources import memory_per_rank
 from hpcexciton.parallel.slab import Slab
-from hpcexciton.planning.cost import Plan, make_plan, require_memory
+from hpcexciton.planning.dense_limits import require_countable
 from hpcexciton.planning.job import Job, load_job
-from hpcexciton.results.results import Results, load
+from hpcexciton.planning.memory import require_memory
+from hpcexciton.planning.plan import Plan, make_plan
+from hpcexciton.results.results import Results, outline
+from hpcexciton.solvers import dense
 from hpcexciton.stages import Stages
 from hpcexciton.storage import checkpoint
 from hpcexciton.tasks.session import Session, open_session
@@ -92,13 +95,24 @@ def checked_plan(session: Session, job: Job) -> Plan:
     team = session.team
     plan = make_plan(job, team)
     limit, reason = min(team.collect(memory_per_rank(len(team.collect_on_node(None)))))
-    require_memory(job, plan, team.size, limit, reason)
+    scalapack = job.dense and not dense.obstacle(team)
+    require_memory(job, plan, team.size, limit, reason, scalapack)
+    require_countable(
+        job.source.name,
+        job.pairs,
+        job.most_pairs(team.size),
+        job.dense,
+        job.settings.solver.excitons,
+    )
     return plan
 
 
 def _finished(output: Path, fingerprint: str) -> Results | None:
     """A job that is killed just after its last write must not fail when it is requeued."""
-    if output.is_file() and (results := load(output)).attributes.get("fingerprint") == fingerprint:
+    if (
+        output.is_file()
+        and (results := outline(output)).attributes.get("fingerprint") == fingerprint
+    ):
         checkpoint.remove(checkpoint.folder_for(output))
         return results
     return None

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hpcexciton.bse.bands import solve_bands
-from hpcexciton.bse.channels import Convolution, EvenConvolution
+from hpcexciton.bse.channels import Convolution
 from hpcexciton.bse.factors import factorise
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
 from hpcexciton.bse.matrix import fill_rows
@@ -53,7 +53,7 @@ def test_the_fft_kernel_is_the_matrix(model, size, conduction, reversible):
     reversal = find_reversal(bands, channels)
     assert (reversal is not None) == reversible
     for used in {None, reversal}:
-        direct = (EvenConvolution if used else Convolution)(bands.slab, channels)
+        direct = Convolution(bands.slab, channels, even=used is not None)
         applied = matrix_of(
             Hamiltonian(bands.slab, bands.transition_cvk, direct, exchange_xp, used), job.pairs
         )

@@ -1,21 +1,23 @@
 """Checks that run under mpirun: python -m tests.parallel.on_ranks NAME [ARGUMENT...]."""
 
 import sys
+from itertools import product
 
 import numpy as np
 from mpi4py import MPI
 
 import hpcexciton
+from hpcexciton.bse import channels
 from hpcexciton.bse.bands import solve_bands
-from hpcexciton.bse.channels import Channels, Convolution, EvenConvolution
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
 from hpcexciton.bse.matrix import fill_rows
+from hpcexciton.bse.tiles import Tiling
 from hpcexciton.cli.main import main
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
-from hpcexciton.parallel.fft import SlabFft
+from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.parallel.mpi import join
-from hpcexciton.parallel.slab import Halo, Mirror, Slab
+from hpcexciton.parallel.slab import Neighbours, Slab, mirror
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
 from hpcexciton.solvers import slepc
@@ -24,46 +26,66 @@ from tests.helpers import HONEYCOMB, tables
 WORLD = MPI.COMM_WORLD
 
 
+SHAPES = [(7, 5), (2, 9), (9, 2), (1, 1), (3, 4, 5), (4, 1, 2)]
+
+
 def slabs():
     with join() as team:
-        for shape in [(7, 5), (2, 9), (9, 2), (1, 1)]:
-            slab = Slab(Mesh(Lattice(np.eye(2)), shape), team)
-            whole = np.random.default_rng(0).normal(size=(3, shape[0], 2 * shape[1])).view(complex)
-            mine = whole[:, slab.rows].reshape(3, slab.size)
+        for shape in SHAPES:
+            slab, axes = (
+                Slab(Mesh(Lattice(np.eye(len(shape))), shape), team),
+                range(1, len(shape) + 1),
+            )
+            whole = np.random.default_rng(0).normal(size=(3, *shape, 2)).view(complex)[..., 0]
 
-            fft = SlabFft(slab, 3)
-            fft.values_sk[:] = mine
-            expected = np.fft.ifft2(whole, norm="forward")[:, :, fft.columns]
-            assert np.allclose(fft.to_cells(), expected.swapaxes(0, 1))
-            assert np.allclose(fft.to_mesh(), mine * slab.mesh.size)
+            def flat(array):
+                return array.reshape(3, -1)
 
-            shifted = Halo(slab, np.array([[8, 3]])).around(mine, 1)
-            for step in [(8, -3), (-5, 1), (0, 0)]:
-                assert np.array_equal(
-                    shifted(step), np.roll(whole, np.negative(step), (1, 2))[:, slab.rows]
-                )
-            opposite = np.roll(whole[:, ::-1, ::-1], 1, (1, 2))[:, slab.rows]
-            assert np.array_equal(Mirror(slab)(mine), opposite.reshape(mine.shape))
+            mine, layout = flat(whole)[:, slab.points], FftLayout(team, shape)
+            fft = Fft(layout, 3)
+            fft.values_sk[:] = slab.fetch([layout.points])(mine)
+            expected = np.fft.ifftn(whole, axes=axes, norm="forward").reshape(3, shape[0], -1)
+            assert np.allclose(fft.to_cells(), expected[..., layout.columns].swapaxes(0, 1))
+            assert np.allclose(fft.to_mesh(), flat(whole)[:, layout.points] * slab.mesh.size)
+
+            steps_td = np.array([(8, -3, 1), (-5, 1, -7), (0, 0, 0)])[:, : len(shape)]
+            for step_d, found in zip(steps_td, Neighbours(slab, steps_td)(mine), strict=True):
+                assert np.array_equal(found, flat(np.roll(whole, -step_d, axes))[:, slab.points])
+            opposite = flat(np.roll(np.flip(whole, axes), 1, axes))
+            assert np.array_equal(mirror(slab)(mine)[0], opposite[:, slab.points])
 
 
 def kernels():
-    """W on halves of the mesh, against W on the whole mesh of one rank."""
+    """W under every tiling that the ranks allow, against NumPy's FFTs of the whole mesh."""
     with join() as team:
-        for shape, sites in [((8, 5), 3), ((7, 6), 4), ((2, 3), 1), ((1, 1), 2)]:
-            mesh, random = Mesh(Lattice(np.eye(2)), shape), np.random.default_rng(0)
+        for shape, cuts, even in product(SHAPES, [(1, 1), (2, 1), (1, 2), (3, 2)], [False, True]):
+            if np.prod(cuts) > team.size:
+                continue
+            mesh, random = Mesh(Lattice(np.eye(len(shape))), shape), np.random.default_rng(0)
+            axes = range(2, len(shape) + 2)
             # Whatever is real in real space is even under time reversal.
             electron_cek, hole_vhk, psi_cvk = (
-                np.fft.fft2(random.normal(size=(2, count, *shape))).reshape(2, count, -1)
-                for count in (sites, 3, 2)
+                np.fft.fftn(
+                    random.normal(size=(*some, *shape)) * 1j ** (not even), axes=axes
+                ).reshape(*some, -1)
+                for some in ((2, 4), (3, 5), (2, 3))
             )
-            potential_eihj = random.normal(size=(sites, shape[0], 3, shape[1]))
-            factors = [np.moveaxis(factor, 2, 0) for factor in (electron_cek, hole_vhk)]
-            expected = Convolution(Slab(mesh, Team()), Channels(*factors, potential_eihj))(psi_cvk)
+            potential_ehr = random.normal(size=(4, 5, mesh.size))
+            pair = np.einsum("cek,cvk,vhk->ehk", electron_cek, psi_cvk, hole_vhk.conj())
+            pair = np.fft.ifftn(pair.reshape(4, 5, *shape), axes=axes)
+            pair_ehk = np.fft.fftn(-pair * potential_ehr.reshape(pair.shape), axes=axes).reshape(
+                4, 5, -1
+            )
+            expected = np.einsum("cek,ehk,vhk->cvk", electron_cek.conj(), pair_ehk, hole_vhk)
 
-            slab, columns = Slab(mesh, team), team.shares(shape[1])[team.rank]
-            mine = Channels(*(f[slab.points] for f in factors), potential_eihj[..., columns])
-            found = EvenConvolution(slab, mine)(psi_cvk[..., slab.points])
-            assert np.allclose((found + Mirror(slab)(found).conj()) / 2, expected[..., slab.points])
+            slab = Slab(mesh, team)
+            factors = (np.moveaxis(f[..., slab.points], 2, 0) for f in (electron_cek, hole_vhk))
+            channels.choose_tiling = lambda *_, cuts=cuts: Tiling((4, 5), cuts, team.size)
+            channels.BATCH_BYTES = channels.SHARED_BATCH_BYTES = 100 * mesh.size
+            mine = channels.Channels(*factors, potential_ehr[..., slab.points])
+            found = channels.Convolution(slab, mine, even=even)(psi_cvk[..., slab.points])
+            found = (found + mirror(slab)(found)[0].conj()) / 2 if even else found
+            assert np.allclose(found, expected[..., slab.points])
 
 
 def matrix():

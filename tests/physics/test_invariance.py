@@ -28,10 +28,12 @@ def scramble(monkeypatch, kind):
     """Give every state a random phase, and mix degenerate ones at random."""
     solve, random, mixed = kind.solve, np.random.default_rng(1), []
 
-    def scrambled(self, k_kd, window):
-        solution = solve(self, k_kd, window)
+    def scrambled(self, *arguments):
+        solution = solve(self, *arguments)
         count = solution.energy_kn.shape[1]
-        mix_knn = np.exp(2j * np.pi * random.random((len(k_kd), count, 1))) * np.eye(count)
+        mix_knn = np.exp(2j * np.pi * random.random((len(solution.energy_kn), count, 1))) * np.eye(
+            count
+        )
         for k, n in np.argwhere(np.diff(solution.energy_kn) < 1e-9):
             mix_knn[k, :, n : n + 2] = mix_knn[k, :, n : n + 2] @ unitary_group.rvs(
                 2, random_state=random

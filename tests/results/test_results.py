@@ -30,7 +30,7 @@ def test_run_and_load_give_the_same_object(stored):
 
 def test_the_schema(stored):
     with hdf5.reading(stored) as file:
-        assert (file.attrs["format_version"], file.attrs["ranks"]) == (1, 1)
+        assert (file.attrs["format_version"], file.attrs["ranks"]) == (2, 1)
         shapes = {
             "bands/k": (108, 2),
             "bands/energy": (108, 2),
@@ -59,7 +59,7 @@ def test_other_files_are_refused(tmp_path, stored):
     (tmp_path / "cut.h5").write_bytes(stored.read_bytes()[:5000])
     (tmp_path / "new.h5").write_bytes(stored.read_bytes())
     with hdf5.library().File(tmp_path / "new.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     for name, message in (
         ("cut.h5", "not a readable"),
         ("new.h5", "Upgrade"),
@@ -130,18 +130,11 @@ def test_new_spectra_from_a_finished_run(tmp_path, method):
     )
 
 
-def test_a_basis_says_when_it_falls_short(tmp_path, stored):
-    hpcexciton.run(tables(HONEYCOMB, 48, response_photon_energy=[1.0]), output=tmp_path / "low.h5")
-    with pytest.warns(RuntimeWarning, match="not converged"):
-        assert not hpcexciton.respond(
-            tmp_path / "low.h5", {"response.photon_energy": [8.0, 9.0]}
-        ).converged
-    for change, message in (
-        ({"response.components": "all"}, "does not cover"),
-        ({"interaction.r0": 5}, "needs a new run"),
-    ):
-        with pytest.raises(InputError, match=message):
-            hpcexciton.respond(stored, change)
+def test_what_respond_refuses(stored):
+    with pytest.raises(InputError, match="needs a new run"):
+        hpcexciton.respond(stored, {"interaction.r0": 5})
+    with pytest.raises(InputError, match="does not cover"):
+        hpcexciton.respond(FIXTURE, {"response.components": "full"})
     assert not compute(HONEYCOMB, 6, solver_store_basis=False).paths("/basis")
 
 

@@ -1,0 +1,63 @@
+"""What is worked out before a job starts: its gap, its kernel, its basis and its time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcexciton.bse.factors import Factorisation, factorise
+from hpcexciton.parallel.team import Team
+from hpcexciton.planning.basis import Guess, Keeps, guess_basis
+from hpcexciton.planning.gaps import Survey, survey
+from hpcexciton.planning.job import Job
+
+
+@dataclass(frozen=True)
+class Plan:
+    survey: Survey
+    factorisation: Factorisation | None  # none for the dense route, or with no interaction
+    basis: Guess
+    basis_size: int  # the length of one Bloch state
+
+
+def make_plan(job: Job, team: Team) -> Plan:
+    def look_at_bands() -> tuple[Survey, int]:
+        found = survey(job.model, job.window, job.source)
+        return found, job.model.solve(
+            np.zeros((1, job.model.lattice.dimension)), job.window
+        ).coeff_kng.shape[2]
+
+    def factors() -> Factorisation | None:
+        if job.potential is None or job.dense:
+            return None
+        accuracy = job.request.linewidth, job.settings.solver.tolerance
+        return factorise(job.model, job.mesh, job.window, job.potential, *accuracy)
+
+    (found, basis_size), factorisation = team.side_by_side(look_at_bands, factors)
+    return Plan(found, factorisation, guess_basis(job, found), basis_size)
+
+
+def seconds(job: Job, plan: Plan, ranks: int) -> float:
+    """A rough wall time, from unit costs on the machine of docs/performance.md."""
+    pairs, axes, guess = job.pairs, len(job.request.axes), plan.basis
+    bands, points = job.window.valence + job.window.conduction, job.mesh.size
+    work = points * (2e-6 + 4e-8 * job.model.band_count**2)
+    # An observable on one vector, and that vector's products with those that are stored.
+    projecting = pairs * (job.links * (1e-9 + 2e-10 * bands) + 1e-10 * guess.stored * axes**2)
+    steps = guess.steps * axes * len(job.families)
+    if job.settings.response.independent_particles or job.potential is None:
+        work += guess.driven * axes * len(job.families) * projecting
+    if job.dense:
+        work += pairs**3 * (2e-9 + 2e-10 * len("".join(job.families)) * axes)
+    elif plan.factorisation is not None:
+        channels = int(np.prod(plan.factorisation.counts))
+        applying = points * channels * (8e-9 + 2e-10 * bands) + 2e-8 * pairs
+        projected = {
+            Keeps.NOTHING: 0,
+            Keeps.NEEDED: 2 * guess.driven * axes,
+            Keeps.EVERYTHING: steps,
+        }
+        work += (
+            steps * applying + projected[guess.keeps] * projecting + 1e-9 * guess.stored**3 * axes
+        )
+        work += 20 * job.settings.solver.excitons * (applying + 1e-7 * pairs)
+    return float(1.5 + work / min(ranks, points))

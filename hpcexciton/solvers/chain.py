@@ -1,0 +1,117 @@
+"""One Lanczos chain in its own coordinates, where H is a tridiagonal matrix T.
+
+A spectrum needs only the driven states (z − H)⁻¹|start⟩ at its own energies z. Their coordinates
+y(z) = (z − T)⁻¹ e₁ cost nothing, and span far fewer directions than the chain has vectors.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import eig_banded, eigh, qr, svd
+from scipy.linalg.lapack import zgtsv
+
+from hpcexciton.arrays import Array, times
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Of the first len(`kept_js`) vectors only the combinations s in `kept_js` are stored. Those
+    after them are stored as they are. Together these are the chain's stored vectors."""
+
+    tridiagonal_js: Array  # ⟨j|H|j⟩, and the coupling to the next vector
+    overlap_ja: Array  # with the start of each chain
+    kept_js: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    # If given, the observables have acted only on these combinations of the stored vectors.
+    driven_st: Array | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(self.tridiagonal_js)
+
+    @property
+    def ended(self) -> bool:
+        """Whether H leads to no new direction, so that the chain is exact."""
+        return not self.steps or self.tridiagonal_js[-1, 1] == 0
+
+    def stored(self, steps: int | None = None) -> int:
+        """How many stored vectors the first `steps` steps take."""
+        return len(self.tridiagonal_js[:steps]) - len(self.kept_js) + self.kept_js.shape[1]
+
+    def to_stored(self, array_jx: Array) -> Array:
+        """From the coordinates of the first len(array) vectors to those of the stored ones."""
+        early = len(self.kept_js)
+        return np.r_[times(self.kept_js.T, array_jx[:early]), array_jx[early:]]
+
+    def from_stored(self, array_sx: Array) -> Array:
+        early = self.kept_js.shape[1]
+        return np.r_[times(self.kept_js, array_sx[:early]), array_sx[early:]]
+
+    def ritz_pairs(self, steps: int | None = None) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors (s, n) of H among the stored vectors."""
+        diagonal_j, coupling_j = self.tridiagonal_js[:steps].T
+        if len(diagonal_j) < 2:
+            return diagonal_j, np.eye(len(diagonal_j))
+        if not len(self.kept_js):
+            return eig_banded([diagonal_j, coupling_j], lower=True)
+        vector_js = self.from_stored(np.eye(self.stored(steps)))
+        image_js = diagonal_j[:, None] * vector_js
+        image_js[1:] += coupling_j[:-1, None] * vector_js[:-1]
+        image_js[:-1] += coupling_j[:-1, None] * vector_js[1:]
+        return eigh(self.to_stored(image_js), driver="evd")
+
+    def solve(self, z_f: Array, steps: int | None = None) -> tuple[Array, Array]:
+        """(z − T)⁻¹ on the first and on the last vector, each as (j, f)."""
+        diagonal_j, coupling_j = self.tridiagonal_js[:steps].T
+        if len(diagonal_j) < 2:
+            return (1 / (z_f - diagonal_j[:, None]),) * 2
+        ends_j2 = np.zeros((len(diagonal_j), 2), complex, "F")
+        ends_j2[0, 0] = ends_j2[-1, 1] = 1
+        off_j = -coupling_j[:-1].astype(complex)
+        solved_fj2 = np.array([zgtsv(off_j, z - diagonal_j, off_j, ends_j2)[3] for z in z_f])
+        return solved_fj2[..., 0].T, solved_fj2[..., 1].T
+
+    def autocorrelation(self, z_f: Array, steps: int | None = None) -> Array:
+        """⟨first|(z − T)⁻¹|first⟩, as a continued fraction."""
+        fraction_f = np.zeros_like(z_f)
+        for diagonal, coupling in self.tridiagonal_js[:steps][::-1].tolist():
+            fraction_f = 1 / (z_f - diagonal - coupling**2 * fraction_f)
+        return fraction_f
+
+    def driven(self, z_f: Array, steps: int | None = None) -> Array:
+        """The driven states, each of unit length, (j, f)."""
+        driven_jf, _ = self.solve(z_f, steps)
+        return driven_jf / np.linalg.norm(driven_jf, axis=0)
+
+    def worth_keeping(self, z_f: Array, broadening: float, steps: int, accuracy: float) -> Array:
+        """Combinations (s, t) of the vectors of the first `steps` steps that will do for all time.
+
+        However long the chain grows, the first part of y is (z − T)⁻¹(e₁ + β y_next e_last), with
+        this shorter T. And |y_next| is at most 1/η times what drives the rest of the chain.
+        """
+        first_jf, last_jf = self.solve(z_f, steps)
+        coupling = self.tridiagonal_js[steps - 1, 1]
+        next_f = np.minimum(coupling * np.abs(first_jf[-1]), 1) / broadening
+        norm_f = np.linalg.norm(first_jf, axis=0)
+        return self.span([first_jf / norm_f, last_jf * coupling * next_f / norm_f], accuracy)
+
+    def span(self, states: list[Array], accuracy: float) -> Array:
+        """Real orthonormal combinations (s, t) of stored vectors that hold these states (j, f)
+        and their conjugates. The start and H times it are in there too, for methods C and D."""
+        length = max(map(len, states))
+        states = [np.eye(length, 2), *(np.pad(s, ((0, length - len(s)), (0, 0))) for s in states)]
+        wanted_sx = self.to_stored(np.hstack([part for s in states for part in (s.real, s.imag)]))
+        triangle_xs = qr(wanted_sx.T, mode="r")[0][: len(wanted_sx)]
+        _, weight_t, direction_ts = svd(triangle_xs, full_matrices=False, lapack_driver="gesvd")
+        return direction_ts[weight_t > accuracy].T
+
+    def misfit(self, z_f: Array, acted_on: bool) -> float:
+        """The largest part of any driven state that the stored vectors miss, or with `acted_on`
+        that those miss which the observables have acted on."""
+        basis_st = self.driven_st if acted_on else None
+        if not len(z_f) or (not len(self.kept_js) and basis_st is None):
+            return 0.0
+        driven_jf = self.driven(z_f)
+        held_sf = self.to_stored(driven_jf)
+        if basis_st is not None:
+            held_sf = times(basis_st, times(basis_st.T, held_sf))
+        return float(np.linalg.norm(driven_jf - self.from_stored(held_sf), axis=0).max())

@@ -1,0 +1,59 @@
+"""A growing list of long vectors, with the few things that Lanczos does to all of them at once."""
+
+from typing import Any
+
+import numpy as np
+
+from hpcexciton.arrays import Array, batches
+
+CHUNK = 16  # vectors that are allocated and checkpointed together
+_BLOCK = 2**12  # entries of every vector that are worked on together, within the cache
+
+
+class Vectors:
+    """This rank's part of each. No operation needs room for a second copy.
+
+    They are the rows of one array that grows in place, so a view lasts only until they change.
+    """
+
+    def __init__(self, length: int, dtype: Any) -> None:
+        self.length, self.dtype, self.count = length, np.dtype(dtype), 0
+        self.real = np.finfo(dtype).dtype
+        self._room_sp = np.empty((0, length), dtype)
+
+    def __getitem__(self, some: slice) -> Array:
+        return self._room_sp[: self.count][some]
+
+    def _resize(self, count: int) -> None:
+        self.count = count
+        self._room_sp.resize((count + -count % CHUNK, self.length), refcheck=False)
+
+    def append(self, vector_p: Array) -> None:
+        self._resize(self.count + 1)
+        self[-1:][0] = vector_p
+
+    def combined(self, mixing_st: Array) -> Array:
+        """Real combinations of the vectors, (t, p)."""
+        return (mixing_st.T.astype(self.real) @ self[:].view(self.real)).view(self.dtype)
+
+    def compress(self, mixing_st: Array) -> None:
+        """Put fewer real combinations in place of the first len(mixing) vectors."""
+        mixing_ts, (old, new) = mixing_st.T.astype(self.real), mixing_st.shape
+        for part in batches(self.length, _BLOCK):
+            block_sp = self[:][:, part].view(self.real)
+            block_sp[:new] = mixing_ts @ block_sp[:old]
+        for s in range(old, self.count):
+            self._room_sp[s - old + new] = self._room_sp[s]
+        self._resize(self.count - old + new)
+
+    def overlaps(self, ket_np: Array, count: int, real: bool) -> Array:
+        """This rank's part of ⟨s|n⟩ for the first `count` vectors. Its real part alone is half
+        the work. Blocks are added in double precision, since the sums are long."""
+        total_sn = np.zeros((count, len(ket_np)), float if real else complex)
+        for part in batches(self.length, _BLOCK):
+            block_sp = self[:count][:, part]
+            if real:
+                total_sn += block_sp.view(self.real) @ ket_np[:, part].view(self.real).T
+            else:
+                total_sn += (block_sp @ ket_np[:, part].conj().T).conj()
+        return total_sn
