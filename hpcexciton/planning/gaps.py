@@ -1,6 +1,5 @@
 """The gap and the window's edges, found between mesh points too, so that no mesh can hide them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +8,11 @@ from hpcexciton.arrays import Array
 from hpcexciton.crystal.kpath import special_points
 from hpcexciton.input.settings import Source
 from hpcexciton.models.protocol import Model, Window
+from hpcexciton.planning.band_search import BandSearch, Ladder
 
 CLOSED = 1e-3  # eV: bands this close touch
 NARROW = 0.3  # eV: a gap this small is more often a wrong filling
-_COARSE = 12  # holds the corners and edge centres of hexagonal and rectangular zones
+_RUNGS = 5  # bands on each side of the gap that are watched for a steep dip
 
 
 @dataclass(frozen=True)
@@ -24,50 +24,43 @@ class Survey:
     doubts: list[str]
 
 
-def _coarse_points(model: Model) -> Array:
-    reciprocal = model.lattice.reciprocal
-    k_kd = np.indices((_COARSE, _COARSE)).reshape(2, -1).T / _COARSE
-    return reciprocal.fractional(reciprocal.reduced.cartesian(k_kd))
+def _spacings(n: int, rungs: int = _RUNGS) -> Ladder:
+    """The spacing of bands n and n + 1, counted from 1, and then of the pairs further out."""
+    rung_m = np.arange(rungs)
+
+    def ladder(energy_kn: Array) -> Array:
+        above_m, below_m = np.minimum(n + rung_m, energy_kn.shape[1] - 1), (n - 1 - rung_m).clip(0)
+        return energy_kn[:, above_m] - energy_kn[:, below_m]
+
+    return ladder
 
 
-def _descend(model: Model, height: Callable[[Array], Array], k_kd: Array, start_k: Array) -> float:
-    """The minimum of a function of k, by a compass search from its lowest sample."""
-    compass_sd = model.lattice.reciprocal.shortest_sd
-    compass_sd = np.r_[compass_sd, -compass_sd] / _COARSE
-    best_d, lowest, step = k_kd[start_k.argmin()], start_k.min(), 0.5
-    for _ in range(200):
-        height_s = height(best_d + step * compass_sd)
-        # Stop once a band at this slope could fall by only a small part of a meV.
-        if height_s.max() - lowest < CLOSED / 20 or step < 1e-6:
-            break
-        if height_s.min() < lowest - 1e-9:
-            best_d, lowest = best_d + step * compass_sd[height_s.argmin()], height_s.min()
-        else:
-            step /= 3
-    return float(lowest)
+def _indirect_gap(search: BandSearch, occupied: int, matters: float) -> float:
+    """From the top of the filled bands to the bottom of the empty, exact if below `matters`."""
+
+    def empty(energy_kn: Array) -> Array:
+        return energy_kn[:, occupied:][:, :_RUNGS]
+
+    def filled(energy_kn: Array) -> Array:
+        return -energy_kn[:, occupied - 1 :: -1][:, :_RUNGS]
+
+    ceiling = matters - search.reach(empty)
+    top = -search.lowest(filled, ceiling=ceiling, alarm=ceiling - NARROW)
+    return search.lowest(empty, ceiling=top + matters, alarm=top + matters - NARROW) - top
 
 
 def survey(model: Model, window: Window, source: Source) -> Survey:
-    """Look at the bands on a coarse mesh, and refuse a crystal with no gap."""
-    k_kd, occupied = _coarse_points(model), model.occupied
-    count = min(window.bands.stop + 1, model.band_count)
-    energy_kn = model.energies(k_kd, count)
-
-    def closest(n: int) -> float:
-        """The least spacing of bands n and n + 1, counted from 1."""
-        spacing_k = np.diff(energy_kn)[:, n - 1]
-        far_apart = n != occupied and spacing_k.min() > np.ptp(spacing_k) / 3
-        if far_apart or spacing_k.min() < CLOSED / 20:
-            return float(spacing_k.min())
-        return _descend(
-            model, lambda k: np.diff(model.energies(k, count))[:, n - 1], k_kd, spacing_k
-        )
-
-    gap = closest(occupied)
-    indirect = energy_kn[:, occupied].min() - energy_kn[:, occupied - 1].max()
+    """Search the zone for the gaps, and refuse a crystal that has none."""
+    occupied, scissor = model.occupied, model.scissor
+    count = min(max(window.bands.stop + 1, occupied + _RUNGS), model.band_count)
+    search = BandSearch(model, count)
+    energy_kn = search.energy_kn
+    indirect = _indirect_gap(search, occupied, NARROW + max(scissor, 0))
+    gap = search.lowest(_spacings(occupied), floor=scissor + CLOSED / 2, alarm=scissor + CLOSED)
+    indirect = min(indirect, gap)
     require_gap(model, gap, indirect, source)
     doubts = []
-    if (bare := indirect - model.scissor) < NARROW:
+    if (bare := indirect - scissor) < NARROW:
         doubts.append(
             f"the gap is only {bare:.3f} eV, so check model.occupied. {guess_occupied(model)}"
         )
@@ -80,7 +73,7 @@ def survey(model: Model, window: Window, source: Source) -> Survey:
         gap,
         float((energy_kn[:, window.bands.stop - 1] - energy_kn[:, window.bands.start]).max()),
         dict(zip(points, map(float, np.diff(special_kn)[:, occupied - 1]), strict=True)),
-        [n for n in edges if closest(n) < CLOSED],
+        [n for n in edges if search.lowest(_spacings(n, 1), CLOSED, CLOSED, CLOSED) < CLOSED],
         doubts,
     )
 
@@ -105,7 +98,7 @@ def require_gap(model: Model, direct: float, indirect: float, source: Source) ->
 
 def guess_occupied(model: Model) -> str:
     count = min(model.band_count, model.occupied + 200 if model.occupied > 0 else 200)
-    energy_kn = model.energies(_coarse_points(model), count)
+    energy_kn = BandSearch(model, count).energy_kn
     gap_n = energy_kn[:, 1:].min(axis=0) - energy_kn[:, :-1].max(axis=0)
     if 0 < model.occupied < count:
         gap_n[model.occupied - 1] = 0  # known to be wrong
