@@ -124,6 +124,16 @@ class Lattice:
             folded_ka[part] = inside_ka - rival_sa.take(nearest_k, axis=0)
         return folded_ka
 
+    def squared_distance(self, points_ak: Array) -> Array:
+        """|fold(r)|², several times faster. The points run along the last axis, for speed."""
+        basis_da, rival_sa = self.reduced.vectors_da, self._rivals_sa
+        inside_dk = np.linalg.inv(basis_da).T @ points_ak
+        inside_dk -= np.rint(inside_dk)
+        inside_ak = basis_da.T @ inside_dk
+        gain_sk = 2 * rival_sa @ inside_ak
+        gain_sk -= (rival_sa**2).sum(axis=1, keepdims=True)
+        return np.einsum("ak,ak->k", inside_ak, inside_ak) - gain_sk.max(axis=0)
+
     def within(self, radius: float) -> Array:
         """Indices of the lattice vectors no longer than `radius`, shortest first."""
         dual_d = np.linalg.norm(self.reduced.reciprocal.vectors_da, axis=1)

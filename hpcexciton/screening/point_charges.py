@@ -14,17 +14,17 @@ def attraction(potential: Potential, mesh: Mesh, site_sa: Array, cell_rd: Array)
     offset_pa, first_p, second_p, kind_eh = _distinct_pairs(site_sa, potential.layer_of(site_sa))
     height_p1 = np.linalg.norm(offset_pa[:, d:], axis=1, keepdims=True)  # none in bulk
     stretch_aa = _tie_breaker(potential, d)
-    supercell = Lattice(mesh.supercell.vectors_da @ stretch_aa)
-    step_da, start_p1a = lattice.vectors_da @ stretch_aa, offset_pa[:, None, :d] @ stretch_aa
+    stretched = Lattice(mesh.supercell.vectors_da @ stretch_aa)
     values_ehr = np.empty((count, count, len(cell_rd)))
-    for cells in batches(len(cell_rd), max(2 * CHUNK // len(offset_pa), 8)):
-        apart_pra = cell_rd[cells].astype(float) @ step_da + start_p1a
-        nearest_ka = supercell.fold(apart_pra.reshape(-1, d))
+    for cells in batches(len(cell_rd), max(CHUNK // len(offset_pa), 8)):
+        cell_ar = lattice.vectors_da.T @ cell_rd[cells].T.astype(float)
+        apart_ak = (cell_ar[:, None] + offset_pa.T[:d, :, None]).reshape(d, -1)
         if potential.stack is None:
-            square_pr = (nearest_ka**2 @ np.ones(d)).reshape(len(offset_pa), -1) + height_p1**2
-            values_pr = potential.between_sites(np.sqrt(square_pr), lattice)
+            square_pr = mesh.supercell.squared_distance(apart_ak).reshape(len(offset_pa), -1)
+            values_pr = potential.between_sites(np.sqrt(square_pr + height_p1**2), lattice)
         else:
-            plane_pra = (nearest_ka @ np.linalg.inv(stretch_aa)).reshape(apart_pra.shape)
+            plane_ka = stretched.fold(apart_ak.T @ stretch_aa) @ np.linalg.inv(stretch_aa)
+            plane_pra = plane_ka.reshape(len(offset_pa), -1, d)
             values_pr = potential.between_layers(
                 first_p[:, None], second_p[:, None], plane_pra, height_p1, lattice
             )
