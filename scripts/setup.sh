@@ -4,7 +4,8 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 scripts/debian-packages.sh python3-petsc4py-complex python3-slepc4py-complex python3-h5py-mpi \
-    python3-h5py python3-mpi4py python3-scipy python3-venv openmpi-bin libopenblas0-pthread
+    python3-h5py python3-mpi4py python3-scipy python3-venv openmpi-bin libopenblas0-pthread \
+    gcc libc6-dev
 
 # Only Debian's own interpreter sees Debian's packages, and it may not be first on the PATH.
 "$(command -p -v python3)" -m venv --system-site-packages .venv
@@ -31,6 +32,6 @@ print(f"numpy=={numpy.__version__}\nscipy=={scipy.__version__}")
 PYTHON
 echo "Installing into .venv with pip:" $(cut -d '>' -f 1 .venv/requirements.txt | grep -v = | xargs)
 $python -m pip install --quiet --requirement .venv/requirements.txt
-$python -m pip install --quiet --no-deps --editable .
+$python -m pip install --quiet --no-deps --editable .  # compiles products.c
 $python -m compileall -q hpcexciton
 .venv/bin/hpcexciton doctor

@@ -10,6 +10,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from hpcexciton.bse import products
 from hpcexciton.errors import RunError
 from hpcexciton.parallel.launcher import launched_rank, launched_tasks
 from hpcexciton.parallel.team import Team
@@ -38,6 +39,7 @@ def doctor(_: Namespace) -> int:
             ("ok", f"MPI: {mpi.library()}, {team.size} rank(s)"),
             *findings,
             *_libraries(team),
+            _products(),
             *_folder(team),
         ]
     if team.rank == 0:
@@ -101,6 +103,17 @@ def _try_launcher() -> Finding:
     return (
         "broken",
         f"Launcher: {launcher} could not start two ranks ({done.stderr.strip()[-200:]}). {mend}",
+    )
+
+
+def _products() -> Finding:
+    if (path := products.path_in_use()) != "NumPy":
+        return "ok", f"Products: {path}"
+    return (
+        "limited",
+        "Products: NumPy, which is slower, since no compiled library could be loaded. With a C "
+        "compiler as `cc` or in CC, run `make setup`, or install again with "
+        "`pip install --force-reinstall --no-deps --no-cache-dir`.",
     )
 
 

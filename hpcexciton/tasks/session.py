@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import hpcexciton
+from hpcexciton.bse import products
 from hpcexciton.errors import RunError
 from hpcexciton.parallel import mpi
 from hpcexciton.parallel.resources import limited_threads, threads_per_rank
@@ -61,6 +62,7 @@ class Session:
                 **record.messages(),
                 "stages": " ".join(self.progress.seconds),
                 "writer": f"{obstacle}, so ranks write in turn" if obstacle else "parallel",
+                "products": products.path_in_use(),
                 **more,
             }
         )

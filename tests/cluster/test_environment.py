@@ -7,10 +7,12 @@ import subprocess
 
 import pytest
 
+from hpcexciton.bse import products
+from hpcexciton.cli import doctor
 from hpcexciton.parallel import resources
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
-from tests.helpers import HONEYCOMB, ROOT, finish, launch, tables
+from tests.helpers import HONEYCOMB, ROOT, compute, finish, launch, tables
 
 INTERACTIVE = {"SLURM_PTY_PORT": "40000", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
 COUNT_TASKS = "from hpcexciton.parallel.launcher import launched_tasks; print(launched_tasks())"
@@ -110,3 +112,10 @@ def test_the_job_is_requeued_where_a_bad_exit_kills_the_other_ranks(tmp_path):
         text=True,
     )
     assert done.returncode == 3 and "scontrol requeue 7" in done.stdout
+
+
+def test_doctor_and_the_result_say_when_numpy_does_the_products(monkeypatch):
+    monkeypatch.setattr(products, "compiled", lambda: None)
+    verdict, text = doctor._products()
+    assert verdict == "limited" and "make setup" in text
+    assert compute(HONEYCOMB, 3).attributes["products"] == "NumPy"
