@@ -7,6 +7,7 @@ import numpy as np
 from hpcexciton.arrays import Array, batches
 from hpcexciton.crystal.lattice import small_indices
 from hpcexciton.models.protocol import Model
+from hpcexciton.models.pseudopotential import Pseudopotential
 
 PRECISION = 3e-5  # eV
 _MEETS = 0.3  # eV: two bands this close may cross, or nearly so
@@ -25,14 +26,17 @@ class BandSearch:
         reciprocal, d = model.lattice.reciprocal, model.lattice.dimension
         self._shape = _coarse_shape(model)
         self._step_dd = reciprocal.fractional(reciprocal.reduced.vectors_da) / np.c_[self._shape]
-        self._k_kd = np.indices(self._shape).reshape(d, -1).T @ self._step_dd
-        self.energy_kn = np.concatenate(
-            [model.energies(self._k_kd[part], count) for part in batches(len(self._k_kd), 256)]
-        )
+        index_dk = np.indices(self._shape).reshape(d, -1)
+        self._k_kd = index_dk.T @ self._step_dd
+        twin_k = np.arange(len(self._k_kd))
+        if isinstance(model, Pseudopotential):  # dear to solve, but always the same at −k
+            twin_k = np.minimum(twin_k, np.ravel_multi_index(tuple(-index_dk), self._shape, "wrap"))
+        solved_s, same_k = np.unique(twin_k, return_inverse=True)
+        parts = [self._k_kd[solved_s[part]] for part in batches(len(solved_s), 256)]
+        self.energy_kn = np.concatenate([model.energies(k_kd, count) for k_kd in parts])[same_k]
         # Every point seen so far. What one search finds may be the best start for the next.
         self._seen_k, self._seen_n = [self._k_kd], [self.energy_kn]
-        # Points to spend on the less likely hollows: about 0.1 s, at a cost of bands³ each.
-        self._spare = min(600.0, 600 * (22 / model.band_count) ** 3)
+        self._spare = 0.0  # points that this search may still spend on its less likely hollows
 
     def lowest(
         self,
@@ -45,6 +49,7 @@ class BandSearch:
 
         A few hollows that could reach below `alarm` are followed whatever that costs.
         """
+        self._spare = 600 * min(1.0, 22 / self._model.band_count) ** 3  # under 0.1 s
         lowest, start_d = self._best(ladder)
         for n, (bound, k, rung) in enumerate(self._hollows(ladder(self.energy_kn), alarm)):
             if lowest < floor or (n and self._spare <= 0 and (bound > alarm or n > 3)):
