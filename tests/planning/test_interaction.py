@@ -114,6 +114,14 @@ def test_bulk_takes_the_coulomb_potential():
     assert potential.of_r(np.array([5.0])) == pytest.approx(COULOMB / 15)
 
 
+def test_stacked_sheets_have_the_permittivity_of_their_r0():
+    table, in_plane = InteractionTable(epsilon="computed"), 1 + 2 * own_r0(site_model(HBN)) / 4
+    potential, defaults, notes = choose_potential(table, stacked_hbn(spacing=4), Source())
+    assert potential.epsilon == defaults["interaction.epsilon"]
+    assert potential.epsilon == pytest.approx((2 * in_plane + 1) / 3, rel=1e-3)
+    assert "the mean of 1, 1.61, 1.61" in notes[0]
+
+
 @pytest.mark.parametrize("matrix", [np.eye(2), [[2, 1], [-1, 1]], [[4, 0], [1, 2]], 3 * np.eye(2)])
 @pytest.mark.parametrize("crystal", [HBN, STRAINED, MAGNETIC])
 def test_the_primitive_cell_is_found(crystal, matrix):
