@@ -25,11 +25,12 @@ from hpcexciton.solvers import dense
 from hpcexciton.solvers.convergence import Outcome, Response, assess, converge
 from hpcexciton.solvers.free import free_basis
 from hpcexciton.solvers.lanczos import Focus, Lanczos
-from hpcexciton.solvers.lowest import States, lowest_excitons
+from hpcexciton.solvers.lowest import States, lowest_excitons, whole_levels
+from hpcexciton.solvers.polarisability import PolarisedStates, polarisabilities
 from hpcexciton.solvers.projection import Projection
 from hpcexciton.storage import packing
 from hpcexciton.storage.checkpoint import Checkpoint
-from hpcexciton.storage.hdf5 import Fields
+from hpcexciton.storage.hdf5 import Field, Fields
 from hpcexciton.storage.lanczos_pieces import LanczosPieces
 
 FAMILY_NAMES = {"X": "position", "P": "momentum"}
@@ -125,7 +126,24 @@ class Stages:
                 lambda file: packing.unpack_states(file, bands),
             )
         require_stable(job, states.energy_n)
-        return states if solver.excitons else None
+        return self._polarised(bands, states, states, hamiltonian) if solver.excitons else None
+
+    def _polarised(
+        self, bands: Bands, listed: States, known: States, hamiltonian: Hamiltonian | None
+    ) -> States:
+        """The listed excitons, with as many polarisabilities as the input asks for."""
+        count = whole_levels(listed.energy_n, self.job.settings.polarisability.excitons)
+        if not count:
+            return listed
+        with self.timed("polarisability") as advance:
+            position = self.observables(bands, "X", self.job.lattice_axes).position
+            alpha_nab = self._once(
+                "polarisability",
+                lambda: polarisabilities(count, known, position, hamiltonian, advance),
+                lambda alpha_nab: {"tensor": Field(alpha_nab)},
+                lambda file: file["tensor"][()],
+            )
+        return PolarisedStates(listed.energy_n, listed.state_np, listed.residual, alpha_nab)
 
     def crystal(self, bands: Bands) -> Crystal:
         mesh = self.slab.mesh
@@ -215,12 +233,12 @@ class Stages:
                 lambda file: packing.unpack_states(file, bands),
             )
         require_stable(job, every.energy_n)
+        listed = self._polarised(bands, every.lowest(job.settings.solver.excitons), every, None)
         with self.timed("response") as advance:
             axes, projects = job.request.axes, job.request.nonlinear or job.stores_basis
             observables = self.observables(bands, kinds, axes) if projects else None
             ground = on_ground_state(bands, kinds, axes)
             basis = dense.exciton_basis(every, ground, observables, team, advance)
-            listed = every.lowest(job.settings.solver.excitons)
             del every  # a whole matrix
             outcome = Outcome(spectra(basis, job.request, self.crystal(bands)), 0.0, 0)
         return listed, Response({"all": basis}, {"all": outcome})

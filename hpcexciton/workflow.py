@@ -1,7 +1,7 @@
 """The whole calculation: model → bands → operators → exciton basis → tensors → record."""
 
 from hpcexciton.analysis import diagnostics
-from hpcexciton.analysis.excitons import describe_excitons
+from hpcexciton.analysis.excitons import add_excitons, add_polarisabilities
 from hpcexciton.bse.bands import Bands
 from hpcexciton.planning.plan import Plan
 from hpcexciton.solvers.convergence import Response
@@ -38,16 +38,15 @@ def compute(stages: Stages, plan: Plan) -> Record:
     with stages.timed("analysis"):
         record = Record(settings, job.model.lattice, job.notes)
         record.add_bands(bands, plan.survey)
+        record.add_point_group(job, stages.slab.team)
         record.add_spectra(job.request, responses)
         if job.stores_basis:
             record.add_bases(responses, stages.crystal(bands), job.model)
         if states is not None and settings.solver.excitons:
             position = stages.observables(bands, "X", job.lattice_axes).position
-            gap = record.value("bands/gap")
-            record.fields |= describe_excitons(
-                bands, states, position, settings.solver.excitons, gap
-            )
+            add_excitons(record, job, states, position)
             diagnostics.check_excitons(record, states.residual)
+        add_polarisabilities(record, states)
         diagnostics.check_bands(record, bands, plan.survey)
         diagnostics.check_kernel(record, plan.factorisation)
         diagnostics.check_spectra(record, job.request, responses)

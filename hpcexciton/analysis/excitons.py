@@ -1,16 +1,17 @@
 """What the lowest excitons are like: energies, dipoles, sizes and weights."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from hpcexciton.analysis.real_space import density_about_hole
 from hpcexciton.arrays import Array, adjoint, k_last, product
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.operators import Position, on_ground_state
+from hpcexciton.planning.job import Job
 from hpcexciton.solvers.lowest import DEGENERATE, States
+from hpcexciton.solvers.polarisability import PolarisedStates, levels_of
 from hpcexciton.storage.hdf5 import Field, Fields
 from hpcexciton.storage.packing import by_k
+from hpcexciton.storage.record import Record
 from hpcexciton.units import HBAR2_OVER_M
 
 MOST_PICTURES = 12  # levels
@@ -34,6 +35,30 @@ _LISTS = {
 }
 
 
+def add_excitons(record: Record, job: Job, states: States, position: Position) -> None:
+    count, gap = job.settings.solver.excitons, record.value("bands/gap")
+    record.fields |= describe_excitons(position.bands, states, position, count, gap)
+
+
+def add_polarisabilities(record: Record, states: States | None) -> None:
+    count = record.settings.solver.excitons
+    if record.settings.polarisability.excitons > count:
+        record.warnings.append(
+            f"polarisability.excitons asks for more than the {count} listed excitons. "
+            "Raise solver.excitons to get the rest."
+        )
+    if isinstance(states, PolarisedStates):
+        alpha_nab = states.polarisability_nab[:count]
+        what = "α in E(F) = E − F·α·F/2, mean over the level"
+        axes = "exciton cartesian cartesian"
+        record.add("excitons/polarisability", alpha_nab, "eV Å²/V²", what, axes)
+        if np.isnan(alpha_nab).any():
+            record.warnings.append(
+                "Some polarisabilities did not converge, and are stored as NaN: their states lie "
+                "too close to one that is not listed. Raise solver.excitons."
+            )
+
+
 def describe_excitons(
     bands: Bands, states: States, position: Position, count: int, gap: float
 ) -> Fields:
@@ -41,9 +66,9 @@ def describe_excitons(
     slab, energy_n = bands.slab, states.energy_n
     if not len(energy_n):
         return {}
-    edges = np.r_[0, np.flatnonzero(np.diff(energy_n) >= DEGENERATE) + 1, len(energy_n)]
-    levels = [slice(start, stop) for start, stop in pairwise(edges)]
-    level_n = np.repeat(np.arange(len(levels)), np.diff(edges))
+    levels = levels_of(energy_n)
+    degeneracy_l = np.array([level.stop - level.start for level in levels])
+    level_n = np.repeat(np.arange(len(levels)), degeneracy_l)
     state_np, dipole_na = _bright_first(bands, states, levels, position.axes)
     between_nna, radius_n = _positions(position, state_np)
     psi_ncvk = state_np.reshape(len(state_np), *bands.shape)
@@ -55,7 +80,7 @@ def describe_excitons(
         "dipole": dipole_na,
         "strength": energy_n * brightness_n / HBAR2_OVER_M,
         "level": level_n,
-        "degeneracy": np.diff(edges)[level_n],
+        "degeneracy": degeneracy_l[level_n],
         "radius": radius_n,
         "transition_dipole": between_nna[:, :count],
         "band_weight": slab.team.sum(weight_ncvk.sum(axis=3)),

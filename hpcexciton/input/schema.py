@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from hpcexciton.arrays import AXES
 from hpcexciton.input.interaction_table import InteractionTable
 from hpcexciton.input.model_tables import TightBindingTable
+from hpcexciton.input.polarisability_table import PolarisabilityTable
 from hpcexciton.input.values import (
     METHOD_ALIASES,
     Energies,
@@ -156,6 +157,7 @@ class Settings(Table):
     interaction: InteractionTable = Field(default_factory=InteractionTable)
     solver: SolverTable = Field(default_factory=SolverTable)
     response: ResponseTable = Field(default_factory=ResponseTable)
+    polarisability: PolarisabilityTable = Field(default_factory=PolarisabilityTable)
     dispersion: DispersionTable = Field(default_factory=DispersionTable)
 
     @classmethod

@@ -2,12 +2,17 @@
 
 from typing import Any
 
+import numpy as np
+
 from hpcexciton.bse.bands import Bands
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.input.schema import Settings
 from hpcexciton.models.protocol import Model
 from hpcexciton.models.sites import SiteModel
+from hpcexciton.parallel.team import Team
 from hpcexciton.planning.gaps import Survey
+from hpcexciton.planning.job import Job
+from hpcexciton.planning.point_group import point_group
 from hpcexciton.progress import Progress
 from hpcexciton.response.processes import PROCESSES, Crystal, Request
 from hpcexciton.solvers.convergence import Response
@@ -56,6 +61,11 @@ class Record:
         for label, value in survey.special_gaps.items():
             name = label.replace("Γ", "Gamma")
             self.add(f"bands/gap_at/{name}", value, "eV", f"direct gap at {label}")
+
+    def add_point_group(self, job: Job, team: Team) -> None:
+        name, group = team.on_root(lambda: point_group(job.model, job.potential))
+        what = f"the operations of {name}, which keep the model and its screening"
+        self.add("bands/point_group", np.array(group), "1", what, "operation cartesian cartesian")
 
     def add_spectra(self, request: Request, responses: dict[str, Response]) -> None:
         what = "ħω of the incoming light"
