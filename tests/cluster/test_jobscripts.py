@@ -125,21 +125,23 @@ def test_the_launcher_guard_inside_an_interactive_allocation(tmp_path):
     run = f"{sys.executable} -m hpcexciton run job.toml"
     count = "from hpcexciton.parallel.launcher import launched_tasks as n; print('tasks', n())"
     (tmp_path / "typed.sh").write_text(
-        f'[ "$SLURM_PROCID" = 0 ] || exit 0\n{sys.executable} -c "{count}"\n'
+        '[ "$SLURM_PROCID" = 0 ] || exit 0\nexec > said.txt\necho "port $SLURM_PTY_PORT"\n'
+        f'{sys.executable} -c "{count}"\n'
         f'srun --overlap --mpi=none -n 2 {sys.executable} -c "{count}"\n'
         f"srun --overlap --mpi=pmix -n 2 {run}\n"
     )
     keyboard, terminal = pty.openpty()
-    said = subprocess.run(
+    subprocess.run(
         ["srun", "--pty", "--ntasks=2", "bash", "typed.sh"],
         cwd=tmp_path,
         env=dict(os.environ),
         stdin=terminal,
-        capture_output=True,
-        text=True,
+        stdout=terminal,
         timeout=120,
-    ).stdout
+    )
+    said = (tmp_path / "said.txt").read_text()
     os.close(keyboard)
     os.close(terminal)
+    assert re.match(r"port \d", said), said
     assert re.findall(r"tasks (\d)", said) == ["1", "2", "2"], said
     assert hpcexciton.load(tmp_path / "job.h5").attributes["ranks"] == 2
