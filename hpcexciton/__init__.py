@@ -1,4 +1,4 @@
-"""Excitonic linear and nonlinear optical response of 2D crystals.
+"""Excitonic linear and nonlinear optical response of sheets and bulk crystals.
 
 The names in `__all__` are the public interface; docs/python.md describes them. They are
 imported on first use, so that reading results never starts MPI.
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hpcexciton.errors import InputError, RunError
+    from hpcexciton.formats.libraries import model_from
     from hpcexciton.input.tight_binding import tight_binding
     from hpcexciton.results.results import Results, load
     from hpcexciton.tasks.dispersion import dispersion
@@ -22,6 +23,7 @@ __all__ = [
     "RunError",
     "dispersion",
     "load",
+    "model_from",
     "respond",
     "run",
     "tight_binding",
@@ -33,6 +35,7 @@ _HOMES = {
     "RunError": "errors",
     "dispersion": "tasks.dispersion",
     "load": "results.results",
+    "model_from": "formats.libraries",
     "respond": "tasks.respond",
     "run": "tasks.run",
     "tight_binding": "input.tight_binding",

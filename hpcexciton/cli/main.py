@@ -47,7 +47,7 @@ def _count(text: str) -> int:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="hpcexciton",
-        description="Excitonic linear and nonlinear optical response of 2D crystals.",
+        description="Excitonic linear and nonlinear optical response of sheets and bulk crystals.",
         epilog="Exit status: 1 a failed or unconverged run, 2 bad input, 3 stopped by a signal. "
         "PETSc options such as -eps_monitor go last.",
     )
@@ -79,6 +79,12 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("-o", "--output", type=Path, metavar="PATH", help=f"default: {output}")
         if results:
             sub.add_argument("--overwrite", action="store_true", help="replace an existing result")
+        if module == "compute":
+            sub.add_argument(
+                "--ignore-memory-estimate",
+                action="store_true",
+                help="start even if the estimate exceeds the memory",
+            )
         return sub
 
     sub = command(
@@ -133,7 +139,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("--max-runs", type=_count, default=8, metavar="N", help="default: 8")
 
-    command("init", "prepare", "print a commented input").add_argument("preset", metavar="PRESET")
+    sub = command("init", "init", "print a commented input for a preset or a model's file")
+    sub.add_argument("model", metavar="PRESET|FILE")
     sub = command("check", "prepare", "check an input, and estimate its memory and time", "INPUT")
     sub.add_argument("--ranks", type=_count, default=1, metavar="N", help="default: 1")
     command("bands", "prepare", "plot the bands and the chosen window", "INPUT", "NAME-bands.png")

@@ -83,7 +83,6 @@ def _dichalcogenide(formula: str, polarisability: float, *parameters: float) -> 
         "The gap is that of GGA; model.scissor opens it.",
         partial(_three_band, *parameters),
         {
-            "bands": {"valence": 2, "conduction": 2},
             "mesh": {"size": 90},
             "interaction": {"r0": round(2 * np.pi * polarisability, 2)},
             "response": {"photon_energy": {"start": 0.05, "stop": 4.0, "step": 0.005}},

@@ -142,9 +142,15 @@ def _model(model: dict[str, Any], source: Source, folder: Path) -> ModelTable:
         choices = f"a preset ({', '.join(PRESETS)}) or a kind ({', '.join(KINDS)})"
         raise source.error("model", f"needs {choices}.")
     model["kind"] = _name(model["kind"], KINDS, "model.kind", source)
-    if isinstance(model.get("path"), str):
-        model["path"] = os.path.abspath(folder / os.path.expanduser(model["path"]))
+    if "path" in model:
+        model["path"] = _absolute(model["path"], folder)
     return _validate(KINDS[model["kind"]], model, source, "model")
+
+
+def _absolute(path: Any, folder: Path) -> Any:
+    if isinstance(path, list):
+        return [_absolute(entry, folder) for entry in path]
+    return os.path.abspath(folder / os.path.expanduser(path)) if isinstance(path, str) else path
 
 
 def _parse(source: Source) -> dict[str, Any]:

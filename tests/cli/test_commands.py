@@ -233,7 +233,7 @@ def test_check_foresees_the_peak_memory(tmp_path, model, size, method):
 def test_doctor_passes_here():
     done = command("doctor")
     assert done.returncode == 0
-    assert [line.split()[0] for line in done.stdout.splitlines()] == ["ok"] * 5
+    assert [line.split()[0] for line in done.stdout.splitlines()] == ["ok"] * 6
 
 
 def test_doctor_finds_a_launcher_of_another_mpi(tmp_path):

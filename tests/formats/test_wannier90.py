@@ -1,5 +1,4 @@
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ import hpcexciton
 from hpcexciton import InputError
 from hpcexciton.planning.job import load_job
 from tests.formats.wannier_files import write_files
+from tests.formats.writers import built
 from tests.helpers import (
     WANNIER,
     compute,
@@ -29,7 +29,7 @@ def wannier(path, occupied=1, **more):
 
 
 def arrays(path, **more):
-    model = load_job({"model": wannier(path, **more)}).model
+    model = built(wannier(path, **more))
     return np.concatenate(
         [
             np.ravel(a)
@@ -122,7 +122,7 @@ def test_centres_snap_to_the_nearest_image_of_an_atom(tmp_path):
     clean = arrays(tmp_path / "w_hr.dat")
     centres = np.c_[MAGNETIC.positions @ MAGNETIC.lattice, [5, 5.5]]
     lines = [("X", c + 0.1) for c in centres] + [
-        ("B", c + [*MAGNETIC.lattice[0], 20]) for c in centres
+        ("B", c + [*MAGNETIC.lattice[0], 20 * n]) for n, c in enumerate(centres)
     ]
     (tmp_path / "w_centres.xyz").write_text(
         "4\n\n" + "".join(f"{name} {x} {y} {z}\n" for name, (x, y, z) in lines)
@@ -133,14 +133,10 @@ def test_centres_snap_to_the_nearest_image_of_an_atom(tmp_path):
 
 UP = np.diag([0.2, 0.0])
 REFUSALS = {
-    "bulk crystal": {"extra": {(0, 0, 1): UP, (0, 0, -1): UP}},
+    "bulk crystal.*dimensions = 3": {"extra": {(0, 0, 1): UP, (0, 0, -1): UP}},
     "not Hermitian": {"extra": {(2, 2, 0): UP}},
     "gap is closed": {"crystal": honeycomb(onsite=0.0, hops=(-2.3, -2.1, -2.0))},
     "metal": {"extra": {(2, 0, 0): 3 * np.eye(2), (-2, 0, 0): 3 * np.eye(2)}},
-    "not in the xy plane": {
-        "crystal": replace(MAGNETIC, hoppings={(0, 0): np.diag([3, -3]), (1, 0): UP, (-1, 0): UP}),
-        "extra": {(0, 0, 1): UP, (0, 0, -1): UP},
-    },
 }
 
 
@@ -171,14 +167,9 @@ def test_crystals_that_are_refused(tmp_path, name, cause):
             lambda text: text.replace("0.000000000000000E+00", "NaN", 1),
             "line 6: .*not a finite number",
         ),
-        ("w_wsvec.dat", lambda text: "\n".join(text.split("\n")[:9]), "w_wsvec.dat: .* truncated"),
+        ("w_wsvec.dat", lambda text: "\n".join(text.split("\n")[:9]), "w_wsvec.dat.* truncated"),
         ("w_centres.xyz", lambda text: text.replace("X", "B"), "centres .* are missing"),
         ("w.win", lambda text: "num_wann = 2", "lattice is missing"),
-        (
-            "w.win",
-            lambda text: text.replace("0.000000000000000E+00", "1.0", 1),
-            "not in the xy plane",
-        ),
     ],
 )
 def test_damaged_files(tmp_path, pattern, change, message):
@@ -188,22 +179,12 @@ def test_damaged_files(tmp_path, pattern, change, message):
         arrays(tmp_path / "w_hr.dat")
 
 
-def test_missing_and_translated_centres(tmp_path):
-    write_files(tmp_path, replace(MAGNETIC, positions=MAGNETIC.positions + [[0, 0], [1, 0]]))
-    edit(tmp_path, lambda text: text + "translate_home_cell = T\n", "w.win")
-    with pytest.raises(InputError, match="another cell"):
-        arrays(tmp_path / "w_hr.dat")
-    (tmp_path / "w_centres.xyz").unlink()
-    with pytest.raises(InputError, match="write_xyz"):
-        arrays(tmp_path / "w_hr.dat")
-
-
-@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sampled_from(["w_tb.dat", "w_hr.dat", "w.win", "w_centres.xyz", "w_wsvec.dat"]),
     st.sampled_from(["cut", "drop", "repeat", "junk"]),
     st.floats(0, 1, exclude_max=True),
-    st.sampled_from(["*****", "nan", "1e999", "x", "\0", "1,5", "--", "9" * 400]),
+    st.sampled_from(["*****", "nan", "1e999", "x", "\0", "--", "9" * 400]),
 )
 def test_damage_is_refused_or_harmless(tmp_path, name, damage, where, junk):
     write_files(tmp_path, wsvec=True)

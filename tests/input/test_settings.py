@@ -78,8 +78,8 @@ def test_input_as_people_type_it(tmp_path, content):
         ("0.02", "0.02\nderivative_order = 3", "multiple of 2"),
         ("0.02", '0.02\nprocesses = ["sum-frequency"]', "pump_energy: is needed"),
         ("[12, 9]", "0", "line 5: mesh.size: must be greater"),
-        ("[12, 9]", "[1, 2, 3]", "mesh.size: must have at most 2"),
-        ('"xxy"', '"xxz"', '"xxz" is not known'),
+        ("[12, 9]", "[1, 2, 3, 4]", "mesh.size: must have at most 3"),
+        ('"xxy"', '"xxw"', '"xxw" is not known'),
     ],
 )
 def test_mistakes_name_the_file_the_line_and_the_fix(tmp_path, old, new, message):
@@ -137,15 +137,12 @@ def test_overrides():
     "path", sorted((ROOT / "inputs").rglob("*.toml")), ids=lambda path: path.name
 )
 def test_examples_are_valid_and_their_resolved_form_is_the_same_job(path):
-    if "wannier90" in path.name:
-        assert read_settings(path)[0].model.kind == "wannier90"
-    else:
-        job = load_job(path)
-        assert load_job(tomllib.loads(job.settings.toml())).fingerprint() == job.fingerprint()
+    job = load_job(path)
+    assert load_job(tomllib.loads(job.settings.toml())).fingerprint() == job.fingerprint()
 
 
 def test_every_key_is_documented():
-    page = (ROOT / "docs/input.md").read_text()
+    page = (ROOT / "docs/input.md").read_text() + (ROOT / "docs/models.md").read_text()
     tables = [field.annotation for name, field in Settings.model_fields.items() if name != "model"]
     assert [
         key

@@ -1,0 +1,98 @@
+"""Chooses among the files that give the Wannier centres."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcexciton.arrays import Array, peak
+from hpcexciton.formats.centres import SLIGHT_GAIN, Bonds, listed, to_nearest_atom
+from hpcexciton.formats.wannier90.position import Position
+
+AGREE = 0.1  # Å; the files of one run agree to 1e-6
+IN_VACUUM = 3.0  # Å from the nearest atom
+BENEFIT = 1.2  # another source must make the hoppings' spread smaller by this factor to win
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    centre_ga: Array
+    is_diagonal: bool = False  # of the position matrix
+    in_own_cells: bool = False  # Wannier90 never moves these by lattice vectors
+    arbitrary_cells: str = ""  # why their cells mean nothing
+
+
+@dataclass(frozen=True)
+class Judge:
+    """The evidence that does not come from the centres themselves."""
+
+    bonds: Bonds
+    atom_sa: Array
+
+    def apart(self, one_ga: Array, other_ga: Array) -> Array:
+        """Their differences, less any lattice vectors."""
+        return self.bonds.lattice.fold(one_ga - other_ga)
+
+    def agree(self, one_ga: Array, other_ga: Array) -> bool:
+        return peak(self.apart(one_ga, other_ga)) < AGREE
+
+    def in_vacuum(self, centre_ga: Array) -> Array:
+        if not len(self.atom_sa):
+            return np.zeros(len(centre_ga), bool)
+        offset_ga = to_nearest_atom(centre_ga, self.atom_sa, self.bonds.lattice.vectors_da)
+        return np.linalg.norm(offset_ga, axis=1) > IN_VACUUM
+
+    def spread(self, centre_ga: Array) -> float:
+        """That of the hoppings, once each centre is in its best cell."""
+        shift_gd = self.bonds.strays(centre_ga, SLIGHT_GAIN)
+        return self.bonds.spread(centre_ga + self.bonds.lattice.cartesian(shift_gd))
+
+    def prefers(self, rival: Source, holder: Source, benefit: float) -> bool:
+        lost = [self.in_vacuum(source.centre_ga).any() for source in (rival, holder)]
+        if lost[0] != lost[1]:
+            return bool(lost[1])
+        return benefit * self.spread(rival.centre_ga) < self.spread(holder.centre_ga)
+
+
+def only_heights(difference_ga: Array, position: Position) -> bool:
+    height_ga = np.outer(difference_ga @ position.normal_a, position.normal_a)
+    return peak(difference_ga - height_ga) < AGREE
+
+
+def choose(
+    sources: list[Source], position: Position | None, judge: Judge
+) -> tuple[Source, list[str]]:
+    """The first source, unless one that disagrees with it fits the atoms and hoppings better."""
+    best, notes = sources[0], []
+    for rival in sources[1:]:
+        difference_ga = judge.apart(best.centre_ga, rival.centre_ga)
+        if peak(difference_ga) < AGREE:
+            # The same centres. If they are in other cells, those of the .wout are the true ones.
+            moved = peak(best.centre_ga - rival.centre_ga) > AGREE
+            best = rival if moved and rival.in_own_cells and not best.in_own_cells else best
+            continue
+        # Wrong heights are a known fault of the position matrix, so there it has no benefit.
+        known = best.is_diagonal and position is not None and only_heights(difference_ga, position)
+        wins = judge.prefers(rival, best, 1 / BENEFIT if known else BENEFIT)
+        best, loser = (rival, best) if wins else (best, rival)
+        distance = np.linalg.norm(difference_ga, axis=1).max()
+        notes.append(
+            f"The heights in {loser.name} are off by up to {distance:.2f} Å, as happens to a sheet "
+            f"at half the cell's height. The centres of {best.name} are used."
+            if known and wins
+            else f"Warning: the centres in {loser.name} and {best.name} differ by up to "
+            f"{distance:.2f} Å. Those of {best.name} are used, as the atoms and hoppings do not "
+            "speak for the others. Are the files from one run?"
+        )
+    return best, notes
+
+
+def doubts_on_atoms(source: Source, judge: Judge) -> list[str]:
+    if not source.centre_ga.any() and not source.arbitrary_cells:
+        return ["Warning: every Wannier centre is at the origin. Are they missing?"]
+    if not (lost_g := judge.in_vacuum(source.centre_ga)).any():
+        return []
+    return [
+        f"Warning: centres {listed(lost_g)} of {source.name} are over {IN_VACUUM:g} Å from any "
+        "atom. Run Wannier90 with guiding_centres = true, or give model.centres."
+    ]
