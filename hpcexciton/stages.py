@@ -106,7 +106,8 @@ class Stages:
                 lambda file: packing.unpack_channels(file, self.slab),
             )
             reversal = find_reversal(bands, channels)
-            direct = Convolution(self.slab, channels, self.job.dtype, even=reversal is not None)
+            convolution = reversal.convolution if reversal else Convolution
+            direct = convolution(self.slab, channels, self.job.dtype)
             return Hamiltonian(
                 self.slab, bands.transition_cvk, direct, self._exchange(bands), reversal
             )

@@ -12,9 +12,8 @@ from hpcexciton.bse.tiles import choose_tiling, parts
 from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.parallel.slab import Slab
 
-# Channels are transformed together up to this many bytes: few enough for a rank that is alone to
-# stay in the cache, and more where each transform costs messages.
-BATCH_BYTES, SHARED_BATCH_BYTES = 2**20, 2**25
+# Channels are transformed together up to this size. Larger batches read the factors less often.
+BATCH_BYTES = 2**25
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ class Convolution:
         layout, dtype = self.layout, self.dtype
         (count_e, count_c, _), (count_h, count_v, _) = electron_eck.shape, hole_hvk.shape
         size = count_e * count_h * layout.rows_r[0].stop * layout.width * dtype.itemsize
-        number = -(-size // (BATCH_BYTES if layout.team.size == 1 else SHARED_BATCH_BYTES))
+        number = -(-size // BATCH_BYTES)
         # Each batch contracts ψ with its own few sites first, so cut the side with more bands.
         cuts = (min(number, count_e), 1) if count_c >= count_v else (1, min(number, count_h))
         electrons = [

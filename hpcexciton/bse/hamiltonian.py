@@ -10,6 +10,8 @@ from hpcexciton.models.protocol import Bloch, Model
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.screening.potential import Potential
 
+ROUND_OFF = 1e-11
+
 
 @dataclass(frozen=True)
 class Hamiltonian:
@@ -25,10 +27,24 @@ class Hamiltonian:
         """Hψ, for this rank's part of a flattened vector. Collective."""
         if self.reversal is None:
             return self.on_even(psi_p)
-        # Any vector is a + ib, with a and b even under time reversal.
+        # Any vector is a + ib, with a and b even. Often b is zero, but for a phase of the whole.
+        phase, a_p, b_p = self.even_parts(psi_p)
+        image_p = self.on_even(a_p)
+        if b_p is None:
+            return phase / 2 * (image_p + self.reversal(image_p))
+        other_p = 1j * self.on_even(b_p)
+        return phase / 2 * (image_p + other_p + self.reversal(image_p - other_p))
+
+    def even_parts(self, psi_p: Array) -> tuple[complex, Array, Array | None]:
+        """ψ = phase (a + ib), with the phase that makes b least. A b of round-off is None."""
+        assert self.reversal is not None
         turned_p = self.reversal(psi_p)
-        a_p, ib_p = self.on_even(psi_p + turned_p), 1j * self.on_even(1j * (turned_p - psi_p))
-        return (a_p + ib_p + self.reversal(a_p - ib_p)) / 4
+        twice, norm = self.slab.team.sum([np.vdot(turned_p, psi_p), np.vdot(psi_p, psi_p)])
+        phase = np.exp(0.5j * np.angle(twice))
+        psi_p, turned_p = psi_p * (0.5 / phase), turned_p * (0.5 * phase)
+        b_p = -1j * (psi_p - turned_p)
+        negligible = self.slab.team.sum(np.vdot(b_p, b_p).real) <= ROUND_OFF**2 * norm.real
+        return phase, psi_p + turned_p, None if negligible else b_p
 
     def on_even(self, psi_p: Array) -> Array:
         """Hψ. If there is a `reversal`, ψ must be even under it, and only the even part holds."""

@@ -51,19 +51,16 @@ class Position:
             np.ascontiguousarray(self._near.fetch(x.T).T) for x in (here.k_kd, here.coeff_kng)
         )
         size = 8 * max(
-            2**13 // (coeff_kng.shape[1] * coeff_kng.shape[2]), 1
+            2**14 // (coeff_kng.shape[1] * coeff_kng.shape[2]), 1
         )  # to stay in the cache
         for part in batches(count_k, size):
             for t, (step_d, index_k) in enumerate(zip(steps_td, self._near.index_tk, strict=True)):
                 there = Bloch(*(x.take(index_k[part], axis=0) for x in (k_kd, coeff_kng)))
-                electron_kcc, hole_kvv = (
-                    bands.model.overlap(
-                        here.select(part, group),
-                        there.select(bands=group),
-                        step_d / bands.slab.mesh.shape,
-                    )
-                    for group in (window.c, window.v)
+                overlap_knm = bands.model.overlap(
+                    here.select(part), there, step_d / bands.slab.mesh.shape
                 )
+                electron_kcc = overlap_knm[:, window.c, window.c]
+                hole_kvv = overlap_knm[:, window.v, window.v]
                 if hole is None:
                     electron_kcc *= hole_kvv.conj()
                 else:

@@ -1,24 +1,34 @@
 """Time reversal on electron-hole vectors, which halves the work of the kernel."""
 
+from typing import Any
+
 import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, batches, matrix_product, peak
 from hpcexciton.bse.bands import Bands
-from hpcexciton.bse.channels import Channels
+from hpcexciton.bse.channels import Channels, Convolution
 from hpcexciton.bse.products import Factors, sandwich
-from hpcexciton.parallel.slab import Neighbours, mirror
+from hpcexciton.parallel.slab import Neighbours, Slab, mirror
 
 EXACT = 1e-9
+Pairing = tuple[slice, slice] | None  # the spin-up orbitals, and their partners
 
 
 class Reversal:
     """(Tψ)(k) = B_c(k) ψ*(−k) B†_v(k), the complex conjugate of ψ(r_e, r_h).
 
-    The matrices B undo the arbitrary phases between the states at k and at −k.
+    The matrices B undo the arbitrary phases between the states at k and at −k. With spin, T also
+    turns the spins of electron and hole, and `spin_up` picks one orbital of each such pair.
     """
 
-    def __init__(self, opposite: Neighbours, electron_kcc: Array, hole_kvv: Array) -> None:
-        self._opposite = opposite
+    def __init__(
+        self,
+        opposite: Neighbours,
+        electron_kcc: Array,
+        hole_kvv: Array,
+        spin_up: slice | None = None,
+    ) -> None:
+        self._opposite, self.spin_up = opposite, spin_up
         self._shape = (electron_kcc.shape[1], hole_kvv.shape[1], len(hole_kvv))
         self._hole = None
         if hole_kvv.shape[1] == 1:  # a number, so it can join the other factor
@@ -40,19 +50,50 @@ class Reversal:
         )
         return result_cvk.ravel()
 
+    def convolution(self, slab: Slab, channels: Channels, dtype: Any) -> Convolution:
+        """W for even vectors at half the cost, up to an odd part. Without spin, half of the mesh
+        is enough. With it, the channels of a spin-down electron are the conjugates of the rest."""
+        if (up := self.spin_up) is None:
+            return Convolution(slab, channels, dtype, even=True)
+        half = Channels(
+            channels.electron_kce[..., up], channels.hole_kvh, 2 * channels.potential_ehr[up]
+        )
+        return Convolution(slab, half, dtype)
+
 
 def find_reversal(bands: Bands, channels: Channels) -> Reversal | None:
     """T, if it is an exact symmetry of the kernel's factors, the energies and the dipoles.
 
-    Spin-orbit coupling, magnetism, or a window that cuts a degeneracy makes it fail.
+    Magnetism, or a window that cuts a degeneracy, makes it fail. The two usual orders of spin
+    orbitals are tried too: up and down in turn, and all up first.
     """
-    team, opposite = bands.slab.team, mirror(bands.slab)
-    (electron_kcc, first), (hole_kvv, second) = (
-        _sewing(opposite, factor_kns) for factor_kns in (channels.electron_kce, channels.hole_kvh)
-    )
-    if not team.max(max(first, second)) < EXACT:
-        return None
-    reversal, energy_p = Reversal(opposite, electron_kcc, hole_kvv), bands.transition_cvk.ravel()
+    opposite, count = mirror(bands.slab), channels.electron_kce.shape[2]
+    pairings: list[Pairing] = [None]
+    if bands.model.spin_factor == 1 and count % 2 == 0:
+        pairings += [(np.s_[::2], np.s_[1::2]), (np.s_[: count // 2], np.s_[count // 2 :])]
+    return next(filter(None, (_tried(bands, channels, opposite, p) for p in pairings)), None)
+
+
+def _tried(
+    bands: Bands, channels: Channels, opposite: Neighbours, pairing: Pairing
+) -> Reversal | None:
+    team, potential_ehr = bands.slab.team, channels.potential_ehr
+    if pairing is not None:  # partners must share a site
+        up, down = pairing
+        apart = (
+            potential_ehr[up] - potential_ehr[down],
+            potential_ehr[:, up] - potential_ehr[:, down],
+        )
+        if not team.max(max(map(peak, apart))) < EXACT:
+            return None
+    sewings = []
+    for factor_kns in (channels.electron_kce, channels.hole_kvh):
+        sewing_knn, misfit = _sewing(opposite, factor_kns, pairing)
+        if not team.max(misfit) < EXACT:
+            return None
+        sewings.append(sewing_knn)
+    reversal = Reversal(opposite, sewings[0], sewings[1], pairing[0] if pairing else None)
+    energy_p = bands.transition_cvk.ravel()
     trial_p = np.exp(1j * np.arange(len(energy_p)) ** 2.0)
     errors = [peak(reversal(energy_p * trial_p) - energy_p * reversal(trial_p))]
     for axis in range(bands.axis_count):
@@ -61,7 +102,7 @@ def find_reversal(bands: Bands, channels: Channels) -> Reversal | None:
     return reversal if team.max(max(errors)) < EXACT else None
 
 
-def _sewing(opposite: Neighbours, factor_kns: Array) -> tuple[Array, float]:
+def _sewing(opposite: Neighbours, factor_kns: Array, pairing: Pairing) -> tuple[Array, float]:
     """B with φ*_m(−k) = Σ_n φ_n(k) B_nm, and how far it is from exact and unitary."""
     count_k, count_n, count_s = factor_kns.shape
     fetched_kns, unit_nn = opposite.fetch(factor_kns.T).T, np.eye(count_n)
@@ -70,6 +111,9 @@ def _sewing(opposite: Neighbours, factor_kns: Array) -> tuple[Array, float]:
     for part in batches(count_k, 2**16 // (count_n * count_s)):
         here_ksn = factor_kns[part].swapaxes(1, 2)
         target_ksn = adjoint(fetched_kns[opposite.index_tk[0, part]])
+        if pairing is not None:  # iσ_y
+            up, down = pairing
+            target_ksn[:, up], target_ksn[:, down] = target_ksn[:, down].copy(), -target_ksn[:, up]
         gram_knn, right_knn = (matrix_product(adjoint(here_ksn), x) for x in (here_ksn, target_ksn))
         gram_knn += 1e-15 * scale**2 * unit_nn
         found_knn = right_knn / gram_knn if count_n == 1 else np.linalg.solve(gram_knn, right_knn)
@@ -79,4 +123,6 @@ def _sewing(opposite: Neighbours, factor_kns: Array) -> tuple[Array, float]:
             peak(matrix_product(adjoint(found_knn), found_knn) - unit_nn),
         )
         sewing_knn[part] = found_knn
+        if not misfit < EXACT:
+            break
     return sewing_knn, misfit

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -64,9 +63,18 @@ def lowest_excitons(
         advance(0.7 * min(len(energy_n) / count, 1))
         return hamiltonian(psi_p) + away * team.sum(state_np @ psi_p.conj()).conj() @ state_np
 
+    def even(psi_p: Array) -> Array:
+        """With time reversal every state can be taken even, and H then costs half."""
+        if hamiltonian.reversal is None:
+            return psi_p
+        phase, even_p, _ = hamiltonian.even_parts(psi_p)
+        return phase * even_p
+
     def search(guess_np: Array, wanted: int, accuracy: float) -> tuple[Array, Array]:
-        precondition = partial(np.multiply, inverse_p)
-        return solver.lowest_states(team, deflated, precondition, guess_np, wanted, accuracy)
+        guess_np = np.array([even(guess_p) for guess_p in guess_np])
+        return solver.lowest_states(
+            team, deflated, lambda psi_p: even(inverse_p * psi_p), guess_np, wanted, accuracy
+        )
 
     while True:
         wanted = max(count - len(energy_n), 1)

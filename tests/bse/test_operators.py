@@ -15,6 +15,7 @@ from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
 from tests.helpers import OBLIQUE, PLANE_WAVES, error, site_model, tables
 from tests.oracles.crystals import COULOMB, MAGNETIC, STRAINED
+from tests.physics.test_invariance import spinful
 
 
 def prepared(model, size, **changes):
@@ -33,7 +34,8 @@ def matrix_of(operator, size):
         (PLANE_WAVES, 6, 2, False),
         (site_model(STRAINED), [7, 4], 1, True),
         (site_model(MAGNETIC), [4, 7], 1, False),
-        ({"preset": "ws2"}, [4, 5], 2, False),
+        ({"preset": "ws2"}, [4, 5], 2, True),
+        (spinful(MAGNETIC), [3, 4], 2, False),
     ],
 )
 def test_the_fft_kernel_is_the_matrix(model, size, conduction, reversible):
@@ -53,7 +55,7 @@ def test_the_fft_kernel_is_the_matrix(model, size, conduction, reversible):
     reversal = find_reversal(bands, channels)
     assert (reversal is not None) == reversible
     for used in {None, reversal}:
-        direct = Convolution(bands.slab, channels, even=used is not None)
+        direct = (used.convolution if used else Convolution)(bands.slab, channels, complex)
         applied = matrix_of(
             Hamiltonian(bands.slab, bands.transition_cvk, direct, exchange_xp, used), job.pairs
         )

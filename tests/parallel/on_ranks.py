@@ -81,7 +81,7 @@ def kernels():
             slab = Slab(mesh, team)
             factors = (np.moveaxis(f[..., slab.points], 2, 0) for f in (electron_cek, hole_vhk))
             channels.choose_tiling = lambda *_, cuts=cuts: Tiling((4, 5), cuts, team.size)
-            channels.BATCH_BYTES = channels.SHARED_BATCH_BYTES = 100 * mesh.size
+            channels.BATCH_BYTES = 100 * mesh.size
             mine = channels.Channels(*factors, potential_ehr[..., slab.points])
             found = channels.Convolution(slab, mine, even=even)(psi_cvk[..., slab.points])
             found = (found + mirror(slab)(found)[0].conj()) / 2 if even else found
