@@ -68,7 +68,8 @@ def test_the_computed_tensor_is_the_static_polarisability():
 def test_resolving_twice_changes_and_repeats_nothing(model, interaction, said):
     job = job_for(model, **interaction)
     again = job.changed({})
-    assert [said in note for note in again.notes] == [True]
+    assert sum(said in note for note in job.notes) == 1
+    assert again.notes == job.notes
     assert again.settings == job.settings
     assert "computed" not in job.settings.toml()
     assert (again.potential.r0, again.potential.onsite) == (job.potential.r0, job.potential.onsite)
