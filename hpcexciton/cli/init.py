@@ -129,7 +129,7 @@ def _for_file(found: Survey) -> str:
     else:
         lines.append('potential = "coulomb"')
         lines.append(_line('epsilon = "computed"', "from these bands; too small if few", True))
-    stop = round(1.25 * (gap + reading.scissor) + 0.5, 1)
+    stop = round(max(1.25 * gap + 0.5, 2.0), 1)  # well past the gap
     lines += [
         "",
         "[response]",

@@ -18,7 +18,8 @@ from hpcexciton.formats.wannier90.matrices import WANTIBEXOS_TYPES
 from hpcexciton.input.model_tables import KINDS, FileTable
 from hpcexciton.input.text import decoded, read_bytes
 
-LEAST_GAP = 0.02  # eV
+LEAST_GAP = 0.002  # eV
+CLEAR_GAP = 0.05  # eV: a narrower one may be a crossing that the coarse mesh missed
 USUAL_FILLING = (0.3, 0.9)  # gaps outside this part of the bands are mostly above core states
 
 
@@ -74,7 +75,7 @@ class Survey:
     def filling(self) -> tuple[int, str, bool]:
         """The number of filled bands, the reason, and whether that is a guess."""
         gaps, count, level = self.gaps, self.energy_kn.shape[1], self.reading.fermi_level
-        if self.reading.occupied and 0 < self.reading.occupied < count:
+        if self.reading.occupied in gaps:
             return self.reading.occupied, "as the files say", False
         if not gaps:
             raise InputError(
@@ -90,7 +91,11 @@ class Survey:
             if miss[nearest] < 0.5:
                 return nearest, "the gap that is nearest to the files' Fermi level", True
         usual = [n for n in gaps if USUAL_FILLING[0] <= n / count <= USUAL_FILLING[1]]
-        return next(iter(usual or gaps)), "the only gap" if len(gaps) == 1 else "a wide gap", True
+        usual = [n for n in usual if gaps[n] > CLEAR_GAP]
+        reason = "the only gap" if len(gaps) == 1 else "a wide gap"
+        if level is not None or self.reading.occupied:
+            reason += ", but the files' own filling leaves none: is this a metal?"
+        return next(iter(usual or gaps)), reason, True
 
 
 def survey(path: Path) -> Survey:

@@ -75,6 +75,14 @@ def test_centres_in_the_vacuum_give_way_to_the_projections(tmp_path):
     assert same_bonds(model, SHEET) and "lie in the vacuum" in warnings_of(model)
 
 
+@pytest.mark.parametrize(("win", "warns"), [("", True), ("guiding_centres = true", False)])
+def test_a_centre_beside_an_atom_at_half_height_is_doubted(tmp_path, win, warns):
+    path = write_wannier90(tmp_path, sheet(heights=(10.0, 10.5)), "projections", win=win)
+    lines = wannier90_texts(sheet(heights=(9.2, 10.5)))["_centres.xyz"].split("\n")
+    (tmp_path / "w_centres.xyz").write_text("\n".join(["2", *lines[1:4]]))
+    assert ("centres 1 of w_centres.xyz lie above or below" in warnings_of(load(path))) == warns
+
+
 def test_wrong_heights_in_the_position_matrix_lose_to_the_centres_file(tmp_path):
     write_files(tmp_path, heights=(1.1, -3.3))
     wrong = (tmp_path / "w_tb.dat").read_text()

@@ -175,7 +175,8 @@ def wannier90_texts(solid, grid=(5, 5, 1), cut=None, home=False, win="", guiding
         for cell, (g, h) in product(weights, pairs):
             images = _nearest_images(cell @ solid.cell + reported[h] - reported[g], supercell)
             yield from [_row([*cell, g + 1, h + 1], "{:5d}"), f"{len(images):5d}"]
-            yield from (_row(image * grid, "{:5d}") for image in images)
+            spoilt = (cut is not None) * np.array([1, 0, 0])  # they are those of other R
+            yield from (_row(image * grid + spoilt, "{:5d}") for image in images)
 
     head, counts = " written on  1Jan2025 at 10:00:00 ", [f"{count:12d}", f"{len(weights):12d}"]
     listed = list(weights.values())

@@ -1,6 +1,5 @@
-"""The files that hold matrices: _hr.dat, _tb.dat, _r.dat and _wsvec.dat."""
+"""The files that hold matrices: _hr.dat, _tb.dat and _r.dat."""
 
-import re
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
 from hpcexciton.formats.lines import Lines
-from hpcexciton.formats.operators import Operator, distinct
+from hpcexciton.formats.operators import Operator
 from hpcexciton.formats.reading import Spin
 
 WANTIBEXOS_TYPES = ("NP", "SP", "SOC")  # unpolarised, two spins, spinors
@@ -176,69 +175,3 @@ def _elements(
         block_xgg = value_tx[place_t.argsort()].T.reshape(parts, orbitals, orbitals) / degeneracy
         blocks[cell] = block_xgg if parts == 3 else block_xgg[0]
     return Operator(np.array(list(blocks)), np.array(list(blocks.values())))
-
-
-@dataclass(frozen=True)
-class Shifts:
-    """Each element ⟨g,0|O|h,R⟩ is shared among the cells R + T that are nearest to orbital g."""
-
-    path: Path
-    element_ex: Array  # R, g and h
-    count_e: Array
-    shift_td: Array  # T
-
-    def applied(self, operator: Operator) -> Operator:
-        count, size = operator.count, len(operator.cell_rd)
-        cell_rd, r_e = distinct(np.r_[operator.cell_rd, self.element_ex[:, :3]])
-        r_e, (g_e, h_e) = r_e[size:], self.element_ex[:, 3:].T
-        place_e = (r_e * count + g_e) * count + h_e
-        is_whole = np.array_equal(np.sort(place_e), np.arange(size * count**2))
-        if len(cell_rd) != size or not is_whole or max(g_e.max(), h_e.max()) >= count:
-            raise InputError(
-                f"{self.path}: its {len(r_e)} elements are not the Hamiltonian's "
-                f"{size * count**2}. It is truncated, or from another run; write both files again."
-            )
-        value_e = np.moveaxis(operator.on(cell_rd), (-2, -1), (1, 2))[r_e, g_e, h_e]
-        cell_td, g_t, h_t, value_t = (
-            np.repeat(column, self.count_e, axis=0)
-            for column in (self.element_ex[:, :3], g_e, h_e, (value_e.T / self.count_e).T)
-        )
-        return Operator.from_terms(count, cell_td + self.shift_td, g_t, h_t, value_t)
-
-
-def read_wsvec(path: Path, listing: Listing) -> Shifts | None:
-    """The Wigner-Seitz shifts, unless the file says that none are left to apply."""
-    lines = Lines(path)
-    header = lines.text[:300].lower().partition("\n")[0]
-    if re.search(r"write_ndegen_applied\s*=\s*\.?t", header):
-        if (listing.degeneracy_r > 1).any():
-            raise lines.error(
-                "write_ndegen_applied is true, but the Hamiltonian's weights are not all 1. "
-                "The two files are from different runs; write both again."
-            )
-        return None
-    if re.search(r"use_ws_distance\s*=\s*\.?f", header):
-        return None
-    lines.skip_header()
-    # An element is a line of 5 numbers, a count, and that many lines of 3.
-    value_x, width_l, number_l = lines.remaining_integers()
-    if not len(width_l):
-        raise lines.error("the file is truncated: it lists no element. Write it again.")
-    offset_l = np.cumsum(width_l) - width_l
-    start_e = np.union1d([0], np.flatnonzero(width_l == 5))
-    count_e = np.diff(start_e, append=len(width_l)) - 2
-    second_e = np.minimum(start_e + 1, len(width_l) - 1)
-    expected_l = np.full(len(width_l), 3)
-    expected_l[second_e], expected_l[start_e] = 1, 5
-    faulty_l = (width_l != expected_l) | (np.maximum.reduceat(np.abs(value_x), offset_l) > 5000)
-    faulty_l[second_e] |= (value_x[offset_l[second_e]] != count_e) | (count_e < 1)
-    if faulty_l.any():
-        raise lines.error(
-            "expected R, m and n (5 numbers), a count, and that many shifts (3 numbers each). "
-            "The file is truncated or damaged. Write it again.",
-            number_l[faulty_l.argmax()],
-        )
-    element_ex = value_x[offset_l[start_e, None] + np.arange(5)] - [0, 0, 0, 1, 1]
-    return Shifts(
-        path, element_ex, count_e, value_x[np.repeat(width_l == 3, width_l)].reshape(-1, 3)
-    )

@@ -1,23 +1,21 @@
 """Makes a model of whichever files of a Wannier90 run are there."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.errors import InputError
-from hpcexciton.formats import centres, geometry
+from hpcexciton.formats import centres
 from hpcexciton.formats.operators import Operator
-from hpcexciton.formats.reading import MissingError, Reading, Spin, both_spins
-from hpcexciton.formats.wannier90 import matrices, reports, sources
-from hpcexciton.formats.wannier90.folder import Folder
-from hpcexciton.formats.wannier90.position import Position, examine
+from hpcexciton.formats.reading import Reading, both_spins
+from hpcexciton.formats.wannier90 import matrices, sources
+from hpcexciton.formats.wannier90.files import Files
+from hpcexciton.formats.wannier90.position import Position
+from hpcexciton.formats.wannier90.shifts import Shifts, worked_out
 from hpcexciton.formats.wannier90.sources import Judge, Source
-from hpcexciton.formats.wannier90.win import Win, WinFile
+from hpcexciton.formats.wannier90.win import WinFile
 from hpcexciton.input.model_tables import Wannier90Table
-
-SAME_CELL = 1e-3  # relative
 
 
 def read(table: Wannier90Table) -> Reading:
@@ -48,82 +46,8 @@ def read(table: Wannier90Table) -> Reading:
     return both_spins(readings[0], readings[1], "the model joins the orbitals of two spins")
 
 
-class Seed:
-    """Each step takes what it needs from the files, and notes what it did."""
-
-    def __init__(self, path: Path, listing: matrices.Listing, table: Wannier90Table) -> None:
-        self.path, self.listing, self.folder = path, listing, Folder(path)
-        self.count, self.is_sheet = listing.hamiltonian.count, table.dimensions != 3
-        self.single_d, self.grid_d = ~listing.hamiltonian.cell_rd.any(axis=0), listing.grid()
-        self.notes: list[str] = []
-        self.win = self.folder.optional(".win", lambda win: WinFile(win).contents()) or Win()
-        self.lost_win = bool(self.folder.passed_over)
-        self.xyz = self.folder.optional("_centres.xyz", reports.read_xyz) or reports.Report()
-        self.wout = self.folder.optional(".wout", reports.read_wout) or reports.Report()
-        if self.win.orbitals not in (None, self.count):
-            self.notes.append(
-                f"Warning: {self.folder.seed}.win has num_wann = {self.win.orbitals}, but "
-                f"{path.name} has {self.count} orbitals. Are the files from one run?"
-            )
-        self.cell_da = geometry.whole_cell(
-            str(path), self._cell(table.lattice), self.is_sheet and self.single_d[2]
-        )
-
-    def _missing(self, what: str, advice: str, key: str, rows: int) -> MissingError:
-        causes = "".join(f"\nPassed over: {cause}" for cause in self.folder.passed_over)
-        return MissingError(f"{self.path}: {what} missing. {advice}{causes}", key, rows)
-
-    def _cell(self, given: list[list[float]] | None) -> Array:
-        cells = {
-            self.path.name: self.listing.cell_da,
-            f"{self.folder.seed}.win": self.win.cell_da,
-            f"{self.folder.seed}.wout": self.wout.cell_da,
-            "model.lattice": given and np.array(given, float),
-        }
-        found = {name: cell for name, cell in cells.items() if isinstance(cell, np.ndarray)}
-        if not found:
-            raise self._missing(
-                "the lattice is",
-                f"Put {self.folder.seed}.win or {self.folder.seed}.wout beside it, or give its "
-                "vectors in Å under [model]:\n    lattice = [[x, y, z], [x, y, z], [x, y, z]]",
-                "lattice",
-                3,
-            )
-        (first, cell_da), *others = found.items()
-        for name, other_da in others:
-            if peak(other_da - cell_da[: len(other_da)]) < SAME_CELL * min(peak(cell_da), 100):
-                continue
-            if name == "model.lattice":
-                raise InputError(
-                    f"{self.path}: model.lattice is not that of {first}. Leave it out."
-                )
-            self.notes.append(
-                f"{name} has another lattice than {first}, so its atoms and centres are not used."
-            )
-            if name.endswith(".win"):
-                self.win = replace(self.win, cell_da=None, atom_sa=np.zeros((0, 3)))
-            else:
-                self.wout = reports.Report()
-        return cell_da
-
-    def _position(self) -> Position | None:
-        matrix = self.listing.position or self.folder.optional(
-            "_r.dat", lambda path: matrices.read_r(path, self.listing)
-        )
-        # Converters from other codes leave the matrix zero. Then the other files speak.
-        if matrix is None or not matrix.value_r.any():
-            return None
-        position = examine(matrix, self.listing, self.cell_da, self.grid_d)
-        if position.mended:
-            self.notes.append(
-                f"The heights in {self._position_name} jump by the cell's height from one k to "
-                "another, as they do for a sheet at half that height. The jumps were undone."
-            )
-        return position
-
-    @property
-    def _position_name(self) -> str:
-        return self.path.name if self.listing.position else f"{self.folder.seed}_r.dat"
+class Seed(Files):
+    """Checks the files against each other. Each step notes what it did."""
 
     def _sources(self, position: Position | None, judge: Judge) -> list[Source]:
         """The files' centres, in order of preference."""
@@ -145,11 +69,11 @@ class Seed:
                 found.append(source)
         if position and (position.jumps_across or position.jumps_within):
             self.folder.passed_over.append(
-                f"{self.path.with_name(self._position_name)}: its centres lie on a branch cut of "
+                f"{self.path.with_name(self.position_name)}: its centres lie on a branch cut of "
                 "Wannier90's formula. Move the atoms towards the origin of the cell."
             )
         elif position:
-            diagonal = Source(self._position_name, position.centre_ga, True, in_own_cells=True)
+            diagonal = Source(self.position_name, position.centre_ga, True, in_own_cells=True)
             found.insert(0, diagonal)
         return found
 
@@ -189,7 +113,7 @@ class Seed:
         if best is None and self.listing.position and position is None:
             return Source(self.path.name, np.zeros((self.count, 3)))
         if best is None:
-            raise self._missing(
+            raise self.missing(
                 f"the centres of the {self.count} Wannier functions are",
                 f"Put {self.folder.seed}.wout, {self.folder.seed}_centres.xyz (write_xyz = true) "
                 f"or a {self.folder.seed}.win with projections beside it, or give all {self.count} "
@@ -234,33 +158,40 @@ class Seed:
         if is_sound and not (position.mended or position.jumps_across or position.jumps_within):
             return position.dipole, ""
         self.notes.append(
-            f"Warning: the position matrix of {self._position_name} is not used, since its "
+            f"Warning: the position matrix of {self.position_name} is not used, since its "
             "diagonal is wrong. The orbitals are taken as points at their centres."
         )
         return None, ""
 
-    def _spin(self) -> Spin | None:
-        spin, pair = self.listing.spin or self.win.spin, self.folder.both_spins()
-        if spin is None and pair:
-            return Spin(1, f"{pair[0].name} and {pair[1].name} are named as two spins", True)
-        return spin
+    def _own_shifts(self, path: Path, hamiltonian: Operator, source: Source) -> Shifts:
+        assert self.grid_d is not None
+        self.notes.append(
+            f"{'The' if self.win.moves_hamiltonian else 'Warning: the'} shifts in {path.name} are "
+            "not used, as bands_plot_mode = cut spoils them. They were worked out from the centres."
+        )
+        bonds = centres.Bonds(hamiltonian, self.cell_da, self.grid_d)
+        shift_gd = bonds.strays(source.centre_ga, centres.SLIGHT_GAIN)
+        centre_ga = source.centre_ga + shift_gd @ self.cell_da
+        return worked_out(path, hamiltonian.cell_rd, centre_ga, self.cell_da, self.grid_d)
 
     def reading(self, given_ga: Array | None) -> Reading:
         atoms = (self.xyz.atom_sa, self.win.atom_sa, self.wout.atom_sa)
         atom_sa = next((atom_sa for atom_sa in atoms if len(atom_sa)), atoms[0])
-        # The shifts are part of the model, so a fault in their file is not passed over.
-        wsvec = self.folder.find("_wsvec.dat")
-        shifts = matrices.read_wsvec(wsvec, self.listing) if wsvec else None
+        wsvec, shifts = self.listed_shifts()
         hamiltonian, period_d = self.listing.hamiltonian, self.grid_d
         if period_d is None:  # with no grid to fold by, only the shifts tell how long a bond is
             hamiltonian = shifts.applied(hamiltonian) if shifts else hamiltonian
             period_d = np.where(self.single_d, 1, centres.ENDLESS)
         judge = Judge(centres.Bonds(hamiltonian, self.cell_da, period_d), atom_sa)
-        position = self._position()
+        position = self.position()
         source = self._centres(given_ga, position, judge)
         self.notes += sources.doubts_on_atoms(source, judge)
+        if position is None and not self.win.is_guided and self.grid_d is not None:
+            self.notes += sources.doubts_at_half_height(source, judge, self.grid_d)
         dipole, normal_doubt = self._dipole(position, source, judge)
         hamiltonian = self._moved_back(hamiltonian, source, judge.bonds)
+        if wsvec and not shifts:
+            shifts = self._own_shifts(wsvec, hamiltonian, source)
         if shifts:
             hamiltonian = hamiltonian if self.grid_d is None else shifts.applied(hamiltonian)
             dipole = dipole and shifts.applied(dipole)
@@ -277,7 +208,7 @@ class Seed:
             atom_sa=atom_sa,
             single_d=self.single_d,
             normal_doubt=normal_doubt,
-            spin=self._spin(),
+            spin=self.spin(),
             occupied=self.win.occupied,
             fermi_level=self.listing.fermi_level if from_header else self.win.fermi_level,
             scissor=self.listing.scissor or self.win.scissor,

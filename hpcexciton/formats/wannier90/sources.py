@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.formats.centres import SLIGHT_GAIN, Bonds, listed, to_nearest_atom
+from hpcexciton.formats.geometry import LEAST_HEIGHT, heights
 from hpcexciton.formats.wannier90.position import Position
 
 AGREE = 0.1  # Å; the files of one run agree to 1e-6
@@ -96,3 +97,26 @@ def doubts_on_atoms(source: Source, judge: Judge) -> list[str]:
         f"Warning: centres {listed(lost_g)} of {source.name} are over {IN_VACUUM:g} Å from any "
         "atom. Run Wannier90 with guiding_centres = true, or give model.centres."
     ]
+
+
+def doubts_at_half_height(source: Source, judge: Judge, grid_d: Array) -> list[str]:
+    """A centre on the branch cut keeps its place in the plane, and gets an arbitrary height."""
+    near, beside = 0.2, 0.3  # Å, across the sheet and along it
+    cell_da = judge.bonds.lattice.vectors_da
+    axis = int(heights(cell_da).argmax())
+    height = heights(cell_da)[axis]
+    normal_a, period = np.linalg.inv(cell_da)[:, axis] * height, height * grid_d[axis]
+    on_cut_s = np.abs(judge.atom_sa @ normal_a % period - period / 2) < near
+    if height < LEAST_HEIGHT or not on_cut_s.any() or judge.in_vacuum(source.centre_ga).any():
+        return []
+    apart_ta = (source.centre_ga[:, None] - judge.atom_sa).reshape(-1, 3)
+    apart_gsa = judge.bonds.lattice.fold(apart_ta).reshape(len(source.centre_ga), -1, 3)
+    above_gs = apart_gsa @ normal_a
+    in_line_gs = np.linalg.norm(apart_gsa - above_gs[..., None] * normal_a, axis=2) < beside
+    astray_g = (in_line_gs & on_cut_s).any(axis=1)
+    astray_g &= ~(in_line_gs & (np.abs(above_gs) < near)).any(axis=1)
+    return [
+        f"Warning: centres {listed(astray_g)} of {source.name} lie above or below an atom at half "
+        "the cell's height, where Wannier90's heights can be arbitrary. Run it with "
+        "guiding_centres = true, or set snap_to_atoms if they belong on the atoms."
+    ] * bool(astray_g.any())

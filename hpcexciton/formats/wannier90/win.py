@@ -33,6 +33,7 @@ class Win:
     spin: Spin | None = None
     moves_centres: bool = False  # to the home cell, in _centres.xyz
     moves_hamiltonian: bool = False  # as if the centres were in the home cell
+    is_guided: bool = False  # guiding_centres, which keep the centres off a branch cut
     occupied: int | None = None
     fermi_level: float | None = None
     scissor: float = 0.0
@@ -151,6 +152,7 @@ class WinFile:
             self._spin(),
             moves_centres=bool(self.flag("translate_home_cell")),
             moves_hamiltonian=cuts or bool(self.flag("transport")),
+            is_guided=bool(self.flag("guiding_centres")),
             occupied=None if occupied is None else int(occupied),
             fermi_level=self.number("fermi_energy"),
             scissor=self.number("scissors_shift") or 0.0,
