@@ -7,20 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands, solve_bands
-from hpcexciton.bse.channels import Convolution
 from hpcexciton.bse.factors import Factorisation
-from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
+from hpcexciton.bse.hamiltonian import Hamiltonian, assemble, optical_exchange
 from hpcexciton.bse.operators import Observables, on_ground_state
-from hpcexciton.bse.reversal import find_reversal
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.planning.basis import Keeps
 from hpcexciton.planning.gaps import require_gap
 from hpcexciton.planning.job import Job
 from hpcexciton.planning.stability import may_be_unstable, require_stable
 from hpcexciton.progress import Progress
-from hpcexciton.response.processes import Crystal, spectra
+from hpcexciton.response.processes import spectra
 from hpcexciton.solvers import dense
 from hpcexciton.solvers.convergence import Outcome, Response, assess, converge
 from hpcexciton.solvers.free import free_basis
@@ -88,13 +85,6 @@ class Stages:
                 lambda file: Bands(model, slab, window, packing.unpack_bands(file, slab)),
             )
 
-    def _exchange(self, bands: Bands) -> Array | None:
-        if self.job.potential is None or not self.job.settings.interaction.exchange:
-            return None
-        return exchange_factors(
-            bands.model, self.slab, (bands.conduction, bands.valence), self.job.potential
-        )
-
     def hamiltonian(self, bands: Bands, factorisation: Factorisation | None) -> Hamiltonian:
         if factorisation is None:
             return Hamiltonian(self.slab, bands.transition_cvk)
@@ -105,12 +95,7 @@ class Stages:
                 lambda channels: packing.pack_channels(channels, self.slab),
                 lambda file: packing.unpack_channels(file, self.slab),
             )
-            reversal = find_reversal(bands, channels)
-            convolution = reversal.convolution if reversal else Convolution
-            direct = convolution(self.slab, channels, self.job.dtype)
-            return Hamiltonian(
-                self.slab, bands.transition_cvk, direct, self._exchange(bands), reversal
-            )
+            return assemble(bands, channels, self.job.exchange_potential, self.job.dtype)
 
     def lowest(self, bands: Bands, hamiltonian: Hamiltonian) -> States | None:
         """The listed excitons. If none are, the lowest is still sought where it may be negative."""
@@ -146,11 +131,6 @@ class Stages:
             )
         return PolarisedStates(listed.energy_n, listed.state_np, listed.residual, alpha_nab)
 
-    def crystal(self, bands: Bands) -> Crystal:
-        mesh = self.slab.mesh
-        density = bands.model.spin_factor / mesh.supercell.volume
-        return Crystal(mesh.lattice.dimension, density, bands.diamagnetic_ab())
-
     def observables(self, bands: Bands, kinds: str, axes: str) -> Observables:
         """The last are kept for the next stage, since their overlaps take time to work out."""
         last, order = self._observables, self.job.settings.response.derivative_order
@@ -158,6 +138,9 @@ class Stages:
             self._observables = last = None  # frees them first
             self._observables = last = Observables(bands, kinds, axes, order, self.job.dtype)
         return last
+
+    def forget_observables(self) -> None:
+        self._observables = None
 
     def lanczos(self, bands: Bands, hamiltonian: Hamiltonian, keeps: Keeps) -> Response:
         response = Response()
@@ -179,7 +162,7 @@ class Stages:
         advance: Callable[[float], None],
     ) -> tuple[Projection, Outcome]:
         job, team, checkpoint = self.job, self.slab.team, self.checkpoint
-        request, crystal = job.request.family(kinds[0]), self.crystal(bands)
+        request, crystal = job.request.family(kinds[0]), bands.crystal()
         solver, axes = job.settings.solver, job.request.axes
         finished = checkpoint.load(name, lambda file: packing.unpack_basis(file, team))
         if isinstance(finished, Projection):
@@ -204,14 +187,15 @@ class Stages:
         return projection, outcome
 
     def free(self, bands: Bands, group: str) -> Response:
-        """The spectra without the interaction. They are quick, so no basis is kept for them."""
-        job, response, crystal = self.job, Response(), self.crystal(bands)
+        """The spectra without the interaction. They are quick, so their basis is never stored."""
+        job, response, crystal = self.job, Response(), bands.crystal()
         solver, axes = job.settings.solver, job.request.axes
         for kinds in job.families:
             family, request = FAMILY_NAMES[kinds[0]], job.request.family(kinds[0])
             with self.timed(f"{group}_{family}") as advance:
                 basis, error = free_basis(
-                    bands,
+                    self.slab.team,
+                    bands.transition_cvk.ravel(),
                     on_ground_state(bands, kinds, axes),
                     self.observables(bands, kinds, axes) if request.nonlinear else None,
                     request,
@@ -219,6 +203,8 @@ class Stages:
                     solver.max_steps,
                     advance,
                 )
+                if group == "response":  # for the error estimates
+                    response.bases[family] = basis
                 nodes = len(basis.energy_n) // len(axes)
                 response.outcomes[family] = Outcome(spectra(basis, request, crystal), error, nodes)
         return response
@@ -229,7 +215,9 @@ class Stages:
         with self.timed("excitons") as advance:
             every = self._once(
                 "excitons",
-                lambda: dense.all_excitons(bands, job.potential, self._exchange(bands), advance),
+                lambda: dense.all_excitons(
+                    bands, job.potential, optical_exchange(bands, job.exchange_potential), advance
+                ),
                 lambda states: packing.pack_states(states, bands),
                 lambda file: packing.unpack_states(file, bands),
             )
@@ -241,5 +229,5 @@ class Stages:
             ground = on_ground_state(bands, kinds, axes)
             basis = dense.exciton_basis(every, ground, observables, team, advance)
             del every  # a whole matrix
-            outcome = Outcome(spectra(basis, job.request, self.crystal(bands)), 0.0, 0)
+            outcome = Outcome(spectra(basis, job.request, bands.crystal()), 0.0, 0)
         return listed, Response({"all": basis}, {"all": outcome})

@@ -1,7 +1,9 @@
 """The whole calculation: model → bands → operators → exciton basis → tensors → record."""
 
 from hpcexciton.analysis import diagnostics
+from hpcexciton.analysis.errors import check_errors, estimate_errors
 from hpcexciton.analysis.excitons import add_excitons, add_polarisabilities
+from hpcexciton.analysis.photocurrents import add_currents
 from hpcexciton.bse.bands import Bands
 from hpcexciton.planning.plan import Plan
 from hpcexciton.solvers.convergence import Response
@@ -27,6 +29,21 @@ def without_interaction(stages: Stages, bands: Bands, response: Response) -> Res
     return stages.free(bands, "independent")
 
 
+def add_spectra(
+    record: Record, stages: Stages, plan: Plan, bands: Bands, responses: dict[str, Response]
+) -> None:
+    """The spectra, what follows from them, and how far they can be trusted."""
+    job = stages.job
+    record.add_spectra(job.request, responses)
+    if job.stores_basis:
+        has_states = job.dense or job.potential is not None
+        record.add_bases(responses if has_states else {}, bands.crystal(), job.model)
+    add_currents(record, stages, bands, responses)
+    if job.settings.solver.error_estimates:
+        check_errors(record, job, estimate_errors(stages, plan, bands, responses["response"]))
+    diagnostics.check_spectra(record, job.request, responses, job)
+
+
 def compute(stages: Stages, plan: Plan) -> Record:
     job, settings = stages.job, stages.job.settings
     bands = stages.bands()
@@ -39,15 +56,13 @@ def compute(stages: Stages, plan: Plan) -> Record:
         record = Record(settings, job.model.lattice, job.notes)
         record.add_bands(bands, plan.survey)
         record.add_point_group(job, stages.slab.team)
-        record.add_spectra(job.request, responses)
-        if job.stores_basis:
-            record.add_bases(responses, stages.crystal(bands), job.model)
         if states is not None and settings.solver.excitons:
             position = stages.observables(bands, "X", job.lattice_axes).position
             add_excitons(record, job, states, position)
+            del position
             diagnostics.check_excitons(record, states.residual)
         add_polarisabilities(record, states)
         diagnostics.check_bands(record, bands, plan.survey)
         diagnostics.check_kernel(record, plan.factorisation)
-        diagnostics.check_spectra(record, job.request, responses)
+    add_spectra(record, stages, plan, bands, responses)
     return record

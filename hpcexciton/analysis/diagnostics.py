@@ -10,15 +10,17 @@ from hpcexciton.bse.factors import Factorisation
 from hpcexciton.crystal.symmetry import symmetry_breaking
 from hpcexciton.parallel.slab import Neighbours
 from hpcexciton.planning.gaps import CLOSED, Survey
+from hpcexciton.planning.job import Job
 from hpcexciton.response.comparison import least_peak, spread
 from hpcexciton.response.processes import PROCESSES, Request, Spectra
 from hpcexciton.solvers.convergence import SHARE_OF_TOLERANCE, Response
 from hpcexciton.storage.record import Record
 
-MOST_STEP_PER_BROADENING = 4.0
 LEAST_SUPERCELL_PER_RADIUS = 8.0
 LEAST_CELLS = 10  # across the supercell; in fewer, no exciton fits and its radius reads too small
 MOST_SPREAD = 0.01
+NO_ESTIMATES = "The errors from the band window and the mesh were not estimated."
+CRAMPED = "The mesh describes a crystal that is"
 
 
 def check_bands(record: Record, bands: Bands, survey: Survey) -> None:
@@ -71,14 +73,25 @@ def check_kernel_error(record: Record, error: float) -> None:
         )
 
 
-def check_spectra(record: Record, request: Request, responses: dict[str, Response]) -> None:
+def check_spectra(
+    record: Record, request: Request, responses: dict[str, Response], job: Job | None
+) -> None:
+    """There is no job for the spectra of a file that does not hold its model."""
     for group, response in responses.items():
         _check_lanczos(record, group, response)
-    _check_spread(record, responses["response"].spectra)
+    errors = [outcome.error for outcome in responses["response"].outcomes.values()]
+    error = max(*errors, record.value("diagnostics/kernel_error"))
+    for process in request.processes:
+        record.diagnose(
+            f"error/{process}/solver", error, "1", "estimated error from the solver, over the peak"
+        )
+    _check_spread(record, responses["response"].spectra, job)
     _check_symmetry(record, request, responses["response"].spectra)
-    _check_broadening(record, request)
-    if record.settings.interaction.potential != "none":
-        _check_radius(record)
+    ratio = record.value("diagnostics/energy_step") / request.broadening
+    record.diagnose("step_per_broadening", ratio, "1", "energy_step over the broadening")
+    _check_radius(record)
+    if job is None or not job.settings.solver.error_estimates:
+        record.notes.append(NO_ESTIMATES)
 
 
 def _check_lanczos(record: Record, group: str, response: Response) -> None:
@@ -99,16 +112,27 @@ def _check_lanczos(record: Record, group: str, response: Response) -> None:
             )
 
 
-def _check_spread(record: Record, spectra: Spectra) -> None:
+def _check_spread(record: Record, spectra: Spectra, job: Job | None) -> None:
     for process, value in spread(spectra, record.lattice.dimension).items():
         what = "largest difference of A, C and D from B, over the peak"
         record.diagnose(f"spread/{process}", value, "1", what)
         if value > MOST_SPREAD and record.settings.response.momentum != "split":
             record.warnings.append(
-                f"methods A-D differ by {value:.1e} of the {process} peak. Left-out bands or a "
-                "coarse mesh do that to mixed components, and B is then the reference. In a Chern "
-                "insulator, though, B lacks the Hall term: use A."
+                f"methods A-D differ by {value:.1e} of the {process} peak, since the components of "
+                f"position do not commute. {_why_they_do_not(job, process)}"
             )
+
+
+def _why_they_do_not(job: Job | None, process: str) -> str:
+    chern = " In a Chern insulator, though, B lacks the Hall term: use A." * (process == "linear")
+    if job is None or job.window.valence + job.window.conduction < job.model.band_count:
+        return f"The window leaves out bands, which does that. B is the reference.{chern}"
+    if getattr(job.model, "dipole_ragg", None) is not None:
+        return (
+            "All bands take part, so the cause is the model's own position matrix, which is cut "
+            f"off at its Wannier functions. No setting mends that. B is the reference.{chern}"
+        )
+    return f"With all bands of point charges, only a coarse mesh does that. Raise mesh.size.{chern}"
 
 
 def _check_symmetry(record: Record, request: Request, spectra: Spectra) -> None:
@@ -125,30 +149,17 @@ def _check_symmetry(record: Record, request: Request, spectra: Spectra) -> None:
                 record.diagnose(f"symmetry/{process}/{name}", value, "1", what)
 
 
-def _check_broadening(record: Record, request: Request) -> None:
-    step = record.value("diagnostics/energy_step")
-    ratio = step / request.broadening
-    record.diagnose("step_per_broadening", ratio, "1", "energy_step over the broadening")
-    if ratio > MOST_STEP_PER_BROADENING and request.highest_resonance > record.value("bands/gap"):
-        record.warnings.append(
-            f"the mesh is too coarse for the broadening: transitions move by {step:.3f} eV per "
-            "step, so spectra above the gap have false ripples. Make mesh.size or "
-            f"response.broadening {ratio / MOST_STEP_PER_BROADENING:.1f} times as large, or more."
-        )
-
-
 def _check_radius(record: Record) -> None:
-    supercell, cramped = record.value("diagnostics/supercell"), None
-    if "excitons/radius" in record.fields:
-        radius_n = np.maximum(record.fields["excitons/radius"].data, 1e-6)
-        what = "supercell over the largest exciton radius"
-        record.diagnose("supercell_per_radius", supercell / radius_n.max(), "1", what)
-        for n in np.flatnonzero(radius_n * LEAST_SUPERCELL_PER_RADIUS > supercell)[:1]:
-            cramped = f"exciton {n + 1} has a radius of {radius_n[n]:.1f} Å"
-    if supercell < (LEAST_CELLS - 1e-6) * record.lattice.constant:
-        cramped = f"that is under {LEAST_CELLS} cells"
-    if cramped:
-        record.warnings.append(
-            f"the mesh is too coarse for the exciton radius: the supercell is {supercell:.0f} Å "
-            f"wide, and {cramped}. Raise mesh.size."
+    """The error estimates cover the spectra. This is about the listed excitons."""
+    if "excitons/radius" not in record.fields or record.settings.interaction.potential == "none":
+        return
+    supercell = record.value("diagnostics/supercell")
+    radius_n = np.maximum(record.fields["excitons/radius"].data, 1e-6)
+    what = "supercell over the largest exciton radius"
+    record.diagnose("supercell_per_radius", supercell / radius_n.max(), "1", what)
+    tiny = supercell < (LEAST_CELLS - 1e-6) * record.lattice.constant
+    for n in np.flatnonzero(tiny | (radius_n * LEAST_SUPERCELL_PER_RADIUS > supercell))[:1]:
+        record.notes.append(
+            f"{CRAMPED} {supercell:.0f} Å wide, which may be too little for exciton {n + 1} and "
+            "those above it. If you need their energies, check them with `hpcexciton converge`."
         )

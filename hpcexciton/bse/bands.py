@@ -1,7 +1,7 @@
 """The window's bands on this rank's k-points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from hpcexciton.arrays import Array, batches, k_last
 from hpcexciton.models.protocol import Bloch, Model, Solution, Window
 from hpcexciton.parallel.slab import Slab
+from hpcexciton.response.processes import Crystal
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,19 @@ class Bands:
         energy_nk = k_last(self.solution.energy_kn, float)
         return energy_nk[self.window.c, None] - energy_nk[self.window.v]
 
+    def narrowed(self, window: Window) -> "Bands":
+        """The same bands, in a window that lies within this one."""
+        start = self.window.valence - window.valence
+        n, old = slice(start, start + window.valence + window.conduction), self.solution
+        solution = replace(
+            old,
+            energy_kn=old.energy_kn[:, n],
+            coeff_kng=old.coeff_kng[:, n],
+            velocity_kanm=old.velocity_kanm[:, :, n, n],
+            position_kanm=old.position_kanm[:, :, n, n],
+        )
+        return replace(self, window=window, solution=solution)
+
     def momentum_cvk(self, axis: int) -> Array:
         """P|0⟩, as ħv in eV Å."""
         return k_last(self.solution.velocity_kanm[:, axis, self.window.c, self.window.v])
@@ -62,8 +76,10 @@ class Bands:
         )
         return direct, bottom + minus_top
 
-    def diamagnetic_ab(self) -> Array:
-        return self.slab.team.sum(self.solution.diamagnetic_kab.sum(axis=0))
+    def crystal(self) -> Crystal:
+        mesh, diamagnetic_ab = self.slab.mesh, self.solution.diamagnetic_kab.sum(axis=0)
+        density = self.model.spin_factor / mesh.supercell.volume
+        return Crystal(mesh.lattice.dimension, density, self.slab.team.sum(diamagnetic_ab))
 
 
 def solve_points(

@@ -1,11 +1,14 @@
 """The Bethe-Salpeter Hamiltonian H = ε_c − ε_v + W + g V_x, as an operator."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hpcexciton.arrays import Apply, Array, k_last
-from hpcexciton.bse.reversal import Reversal
+from hpcexciton.bse.bands import Bands
+from hpcexciton.bse.channels import Channels, Convolution
+from hpcexciton.bse.reversal import Reversal, find_reversal
 from hpcexciton.models.protocol import Bloch, Model
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.screening.potential import Potential
@@ -72,3 +75,20 @@ def exchange_factors(
     count_c, count_v, count_x, _ = factor_cvxk.shape
     factor_xp = np.moveaxis(factor_cvxk, 2, 0).reshape(count_x, count_c * count_v * slab.size)
     return factor_xp * np.sqrt(model.spin_factor / slab.mesh.supercell.volume)
+
+
+def optical_exchange(bands: Bands, potential: Potential | None) -> Array | None:
+    """The exchange factors at Q = 0, if there is a potential for them."""
+    if potential is None:
+        return None
+    return exchange_factors(bands.model, bands.slab, (bands.conduction, bands.valence), potential)
+
+
+def assemble(
+    bands: Bands, channels: Channels, exchange: Potential | None, dtype: Any
+) -> Hamiltonian:
+    """H at Q = 0, with time reversal put to use if it is a symmetry."""
+    reversal = find_reversal(bands, channels)
+    direct = (reversal.convolution if reversal else Convolution)(bands.slab, channels, dtype)
+    exchange_xp = optical_exchange(bands, exchange)
+    return Hamiltonian(bands.slab, bands.transition_cvk, direct, exchange_xp, reversal)

@@ -13,6 +13,7 @@ _FFT_PAIR = 8.0  # for one channel at one k-point, there and back
 _PRODUCT = 0.35  # a complex multiplication and addition, there and back
 _SENT = 2.0  # one number sent, and one sent back
 _MESSAGE = 2000.0
+_MOST_SHARE = 1.4  # of the mean work, on the busiest rank, if any tiling is that even
 
 
 @dataclass(frozen=True)
@@ -50,18 +51,20 @@ def choose_tiling(
     """The tiling whose busiest rank is done soonest, for a mesh of `rows` × `width` points."""
     c, v = bands
 
-    def nanoseconds(cuts: tuple[int, int]) -> float:
+    def cost(cuts: tuple[int, int]) -> tuple[bool, float]:
         e, h = (-(-count // cut) for count, cut in zip(sites, cuts, strict=True))
         sharing = ranks // (cuts[0] * cuts[1])
         products = min(e * v * (c + h), h * c * (v + e))
         sent = c * v * (cuts != (1, 1)) + 2 * e * h * (sharing > 1)
         messages = cuts[0] * cuts[1] + sharing
         at_one_point = _FFT_PAIR * e * h + _PRODUCT * products + _SENT * sent
-        return -(-rows // sharing) * width * at_one_point + 2 * _MESSAGE * messages
+        most_rows = -(-rows // sharing)
+        uneven = e * h * most_rows * ranks > _MOST_SHARE * sites[0] * sites[1] * rows
+        return uneven, most_rows * width * at_one_point + 2 * _MESSAGE * messages
 
     options = [
         (down, across)
         for down in range(1, min(sites[0], ranks) + 1)
         for across in range(1, min(sites[1], ranks // down) + 1)
     ]
-    return Tiling(sites, min(options, key=nanoseconds), ranks)
+    return Tiling(sites, min(options, key=cost), ranks)

@@ -14,11 +14,7 @@ from hpcexciton.tasks.session import Session, open_session
 
 
 def _overrides(options: Namespace) -> dict[str, Any]:
-    flagged = (
-        {"solver.ignore_memory_estimate": True}
-        if getattr(options, "ignore_memory_estimate", 0)
-        else {}
-    )
+    flagged = {"solver.ignore_memory_estimate": True} if options.ignore_memory_estimate else {}
     return dict(map(parse_override, options.set)) | flagged
 
 

@@ -32,9 +32,6 @@ class Mesh:
         """The mesh itself, as a lattice in k-space."""
         return self.supercell.reciprocal
 
-    def indices(self, rows: slice, columns: slice) -> Array:
-        return np.mgrid[rows, columns].reshape(2, -1).T
-
     def gradient(self) -> tuple[Array, Array]:
         """Steps b and weights w b, with Σ w b bᵀ = 1, so that ∇f = Σ w b (b·∇f).
 

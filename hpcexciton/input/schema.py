@@ -64,6 +64,7 @@ class SolverTable(Table):
     method: Annotated[str, one_of("lanczos", "dense")] = "lanczos"
     tolerance: float = Field(default=1e-3, ge=1e-12, le=0.5)
     excitons: int = Field(default=8, ge=0, le=2000)
+    error_estimates: bool = True
     max_steps: int = Field(default=5000, ge=2, le=50_000)
     store_basis: bool | None = None
     ignore_memory_estimate: bool | None = None

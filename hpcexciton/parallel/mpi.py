@@ -33,14 +33,11 @@ class MpiTeam(Team):
         # Private communicators keep our messages apart from the caller's, and alarms from both.
         self.comm, self._alarm = comm.Dup(), comm.Dup()
         self.rank, self.size = comm.rank, comm.size
-        self._half: MpiTeam | None = None
         self._parts: dict[tuple[int, ...], MpiTeam] = {}
 
     def close(self) -> None:
         for part in self._parts.values():
             part.close()
-        if self._half is not None:
-            self._half.close()
         self.comm.Free()
         self._alarm.Free()
 
@@ -93,15 +90,6 @@ class MpiTeam(Team):
                 requests.append(self.comm.Isend(piece, rank))
         MPI.Request.Waitall(requests)
         return result_ij
-
-    def half(self) -> Team:
-        if self._half is None:
-            comm = self.comm.Split(
-                2 * self.rank // self.size, min(self.rank, self.size - self.rank)
-            )
-            self._half = MpiTeam(comm)
-            comm.Free()
-        return self._half
 
     def split(self, group_r: tuple[int, ...]) -> Team:
         if group_r not in self._parts:

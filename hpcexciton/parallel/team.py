@@ -42,10 +42,6 @@ class Team:
         """The `wanted` rows of the matrix that the ranks' rows make, one rank after another."""
         return rows_ij[wanted]
 
-    def half(self) -> "Team":
-        """This rank's half of an even team. The upper half counts from the last rank down."""
-        return self
-
     def split(self, group_r: tuple[int, ...]) -> "Team":
         """The ranks that have this rank's number in `group_r`, as a team of their own."""
         return self

@@ -36,7 +36,7 @@ def require_countable(name: str, pairs: int, local: int, dense: bool, excitons: 
     if not (dense or excitons):
         return
     # Davidson's search space is set in `solvers.slepc`.
-    columns = pairs if dense else min(pairs, 4 * (excitons + 3))
+    columns = pairs if dense else min(pairs, 2 * excitons + 12)
     if pairs > MOST_ELEMENTS:
         fix = 'Use a smaller mesh.size, or solver.excitons = 0 with solver.method = "lanczos"'
     elif columns * local > MOST_ELEMENTS:

@@ -40,6 +40,7 @@ class Job:
     potential: Potential | None
     request: Request
     notes: list[str]
+    open_sides: tuple[str, ...] = ()  # of the window: "valence" or "conduction", if not given
 
     @property
     def dense(self) -> bool:
@@ -62,6 +63,10 @@ class Job:
         return (
             small if self.settings.solver.store_basis is None else self.settings.solver.store_basis
         )
+
+    @property
+    def exchange_potential(self) -> Potential | None:
+        return self.potential if self.settings.interaction.exchange else None
 
     @property
     def links(self) -> int:
@@ -87,12 +92,8 @@ class Job:
 
     def changed(self, changes: Mapping[str, Any]) -> "Job":
         """The job for the same model, with other values of some dotted keys."""
-        return make_job(
-            check_settings(self.settings.tables(), self.source, changes),
-            self.source,
-            self.model,
-            self.notes,
-        )
+        settings = check_settings(self.settings.tables(), self.source, changes)
+        return make_job(settings, self.source, self.model, self.notes)
 
     def fingerprint(self) -> str:
         """Changes with whatever changes the numbers, the contents of model files included."""
@@ -116,6 +117,8 @@ def load_job(given: Input, overrides: Mapping[str, Any] | None = None) -> Job:
 
 def make_job(settings: Settings, source: Source, model: Model, notes: list[str]) -> Job:
     window, mesh = _window(settings, model, source), _mesh(settings, model.lattice, source)
+    is_open = isinstance(model, SiteModel)  # plane waves keep the paper's two bands
+    open_sides = tuple(side for side, given in settings.bands if is_open and given is None)
     potential, defaults, more_notes = choose_potential(settings.interaction, model, source)
     defaults |= {
         "bands.valence": window.valence,
@@ -130,7 +133,9 @@ def make_job(settings: Settings, source: Source, model: Model, notes: list[str])
             "response.components",
             "plane waves in a plane have no response along z. Leave out z, or use a site model.",
         )
-    return Job(settings, source, model, mesh, window, potential, request, notes + more_notes)
+    return Job(
+        settings, source, model, mesh, window, potential, request, notes + more_notes, open_sides
+    )
 
 
 def spelt_out(components: list[str], lattice: Lattice) -> list[str]:

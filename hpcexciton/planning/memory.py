@@ -21,7 +21,7 @@ from hpcexciton.solvers.lanczos import AT_ONCE
 from hpcexciton.solvers.lowest import is_tiny
 
 START_UP_BYTES = 125 * MEGABYTE  # Python, its libraries, MPI, and buffers for BLAS and the bands
-DAVIDSON_VECTORS = (10, 30)  # for each listed exciton, and beside those
+DAVIDSON_VECTORS = (6, 30)  # for each listed exciton, and beside those
 
 
 def memory_per_rank(job: Job, plan: Plan, ranks: int, scalapack: bool | None = None) -> float:

@@ -19,6 +19,13 @@ class Plan:
     basis_size: int  # the length of one Bloch state
 
 
+def factors_for(job: Job) -> Factorisation | None:
+    if job.potential is None:
+        return None
+    accuracy = job.request.linewidth, job.settings.solver.tolerance
+    return factorise(job.model, job.mesh, job.window, job.potential, *accuracy)
+
+
 def make_plan(job: Job, team: Team) -> Plan:
     def look_at_bands() -> tuple[Survey, int]:
         found = survey(job.model, job.window, job.source)
@@ -27,10 +34,7 @@ def make_plan(job: Job, team: Team) -> Plan:
         ).coeff_kng.shape[2]
 
     def factors() -> Factorisation | None:
-        if job.potential is None or job.dense:
-            return None
-        accuracy = job.request.linewidth, job.settings.solver.tolerance
-        return factorise(job.model, job.mesh, job.window, job.potential, *accuracy)
+        return None if job.dense else factors_for(job)
 
     (found, basis_size), factorisation = team.side_by_side(look_at_bands, factors)
     return Plan(found, factorisation, guess_basis(job, found), basis_size)
@@ -60,4 +64,5 @@ def seconds(job: Job, plan: Plan, ranks: int) -> float:
             steps * applying + projected[guess.keeps] * projecting + 1e-9 * guess.stored**3 * axes
         )
         work += 20 * job.settings.solver.excitons * (applying + 1e-7 * pairs)
+    work *= 1.25 if job.settings.solver.error_estimates else 1
     return float(1.5 + work / min(ranks, points))

@@ -127,6 +127,11 @@ class Request:
         methods = tuple(m for m in self.methods if (m == CONVENTIONAL) == (kind == "P"))
         return replace(self, methods=methods)
 
+    def probe(self, widening: float) -> "Request":
+        """What the error estimates look at: a sample by one method, with wider lines."""
+        method = "B" if any(self.family("X").wanted()) else CONVENTIONAL
+        return replace(self.sample(), methods=(method,), broadening=widening * self.broadening)
+
     def sample(self) -> "Request":
         """A cheap part of the request, to screen for convergence."""
         pump = self.pump[:: -(-len(self.pump) // 6)] if self.pump.ndim else self.pump

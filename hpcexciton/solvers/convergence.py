@@ -42,6 +42,11 @@ class Response:
             key: values for part in self.outcomes.values() for key, values in part.spectra.items()
         }
 
+    def basis(self, family: str, team: Team) -> ExcitonBasis:
+        """The states that serve one family of methods. The dense route's serve all."""
+        found = self.bases.get(family) or self.bases["all"]
+        return found.basis(team) if isinstance(found, Projection) else found
+
 
 def _spread_settled(now: Spectra, before: Spectra, tolerance: float, dimension: int) -> bool:
     """Mixed components differ between methods for real where bands are left out, but also by a

@@ -10,72 +10,20 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, batches, end_to_end, times
-from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.operators import Observables
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.processes import Request
-from hpcexciton.solvers.rational import Rational, chebyshev, panel_edges
+from hpcexciton.solvers.energy_table import EnergyTable
+from hpcexciton.solvers.rational import Rational
 
 # Shares of the tolerance for each resolvent. X takes the slope of those at incoming energies.
 SHARE, DRIVING_SHARE = 0.05, 0.01
-FEW_PAIRS = 1024  # up to here the table holds the transition energies themselves
-
-
-class _Table:
-    """A short list of energies E_t. On each of its panels the resolvents are polynomials, so
-    their values there give those at this rank's transitions E_p."""
-
-    def __init__(self, team: Team, energy_p: Array, z_f: Array, accuracy: float) -> None:
-        if team.sum(len(energy_p)) <= FEW_PAIRS:
-            self.energy_t = np.unique(np.concatenate(team.collect(energy_p)).round(13))
-            panel_p, self.order = np.searchsorted(self.energy_t, energy_p.round(13)), 1
-            self._sorting_p = np.argsort(panel_p, kind="stable")
-            self._weight_pt = np.ones((len(energy_p), 1))
-        else:
-            edge_s = panel_edges(
-                team.min(energy_p.min(initial=np.inf)), team.max(energy_p.max(initial=0)), z_f
-            )
-            self.order = int(np.ceil(1 - np.log(accuracy) / np.log(5)))  # each gains a factor of 5
-            panel_p = np.searchsorted(edge_s, energy_p, "right") - 1
-            used_s = np.flatnonzero(team.sum(np.bincount(panel_p, minlength=len(edge_s))))
-            panel_p = np.searchsorted(used_s, panel_p)
-            half_s = np.diff(edge_s)[used_s] / 2
-            middle_s = edge_s[used_s] + half_s
-            self._sorting_p = np.argsort(panel_p, kind="stable")
-            x_p = ((energy_p - middle_s[panel_p]) / half_s[panel_p])[self._sorting_p]
-            point_t, self._weight_pt = chebyshev(self.order, x_p)
-            self.energy_t = (middle_s[:, None] + half_s[:, None] * point_t).ravel()
-        count_s = np.bincount(panel_p, minlength=len(self.energy_t) // self.order)
-        self._panels = [
-            (slice(s * self.order, (s + 1) * self.order), span)
-            for s, span in enumerate(end_to_end(count_s.tolist()))
-            if span.stop > span.start
-        ]
-        self._unsorting_p = np.empty_like(self._sorting_p)
-        self._unsorting_p[self._sorting_p] = np.arange(len(energy_p))
-
-    def at_pairs(self, value_tn: Array, dtype: np.dtype) -> Array:
-        """Real functions of the energy, from the table to the transitions, (n, p)."""
-        value_np = np.empty((value_tn.shape[1], len(self._sorting_p)), dtype)
-        for points, pairs in self._panels:
-            value_np[:, pairs] = value_tn[points].T @ self._weight_pt[pairs].T
-        return value_np.take(self._unsorting_p, axis=1)
-
-    def binned(self, bra_ap: Array, ket_np: Array) -> Array:
-        """B, (a, t, n), such that Σ_p bra*_p f(E_p) ket_p = Σ_t f(E_t) B_t on this rank."""
-        binned_atn = np.zeros((len(bra_ap), len(self.energy_t), len(ket_np)), complex)
-        for points, pairs in self._panels:
-            for part in batches(pairs.stop - pairs.start, 2**14):
-                some_p, weight_pt = self._sorting_p[pairs][part], self._weight_pt[pairs][part]
-                left_atp = bra_ap[:, None, some_p].conj() * weight_pt.T
-                right_pn = ket_np.take(some_p, axis=1).T
-                binned_atn[:, points] += left_atp.astype(ket_np.dtype) @ right_pn
-        return binned_atn
 
 
 def free_basis(
-    bands: Bands,
+    team: Team,
+    energy_p: Array,
     start: dict[str, Array],
     observables: Observables | None,
     request: Request,
@@ -84,9 +32,9 @@ def free_basis(
     advance: Callable[[float], None] = lambda _: None,
 ) -> tuple[ExcitonBasis, float]:
     """A basis for this request alone, with at most about `most` energies, and its error."""
-    team, start_ap = bands.slab.team, np.array(list(start.values()))
+    start_ap = np.array(list(start.values()))
     every_f, driving_f = request.energies(), request.energies(driving=True)
-    table = _Table(team, bands.transition_cvk.ravel(), every_f, DRIVING_SHARE * tolerance)
+    table = EnergyTable(team, energy_p, every_f, DRIVING_SHARE * tolerance)
 
     def interpolate() -> tuple[list[int], Array, Array, float]:
         rational = Rational(table.energy_t)

@@ -6,7 +6,6 @@ each new pole goes where |R(z)| is least, and each new node where |R(E)| is grea
 """
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from hpcexciton.arrays import Array
 
@@ -72,17 +71,3 @@ class Rational:
         value_tn[free] = ratio_tn / (self.energy_t[free, None] - node_n)
         value_tn[self.nodes, np.arange(len(node_n))] = 1
         return value_tn
-
-
-def panel_edges(lowest: float, highest: float, z_f: Array) -> Array:
-    """Panels that are narrower than their distance from any z, so that 1/(z − E) is smooth."""
-    edges = [lowest]
-    while edges[-1] <= highest:
-        edges.append(edges[-1] + 0.7 * min(np.abs(z_f - edges[-1]).min(), highest))
-    return np.array(edges)
-
-
-def chebyshev(order: int, x_p: Array) -> tuple[Array, Array]:
-    """Points in (−1, 1), and the weight (p, point) of each in a polynomial's value at x."""
-    point_t = chebpts1(order)
-    return point_t, chebvander(x_p, order - 1) @ np.linalg.inv(chebvander(point_t, order - 1))

@@ -13,7 +13,7 @@ from hpcexciton.planning.job import Job
 from hpcexciton.progress import Progress
 from hpcexciton.response.comparison import change
 from hpcexciton.results.results import Results
-from hpcexciton.tasks.run import run_job
+from hpcexciton.tasks.run import run_job, with_window
 from hpcexciton.tasks.session import Session
 
 
@@ -45,12 +45,14 @@ def converge(
 ) -> Study:
     """Recommends the first setting that the refinements after it confirm."""
     methods = job.request.methods
+    job = with_window(session, job) if over == "mesh" else job
     job = job.changed(
         {
             "response.methods": ["B"] if "B" in methods else list(methods),
             "response.independent_particles": False,
             "solver.tolerance": max(min(job.settings.solver.tolerance, tolerance / 5), 1e-6),
             "solver.store_basis": False,
+            "solver.error_estimates": False,
         }
     )
     progress, session.keeps_mesh_data = session.progress, False

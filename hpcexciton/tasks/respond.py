@@ -16,7 +16,7 @@ from hpcexciton.input.settings import Source, check_settings, normal_key
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import Job, make_job, make_request, spelt_out
-from hpcexciton.planning.plan import Plan
+from hpcexciton.planning.plan import make_plan
 from hpcexciton.response.processes import Crystal, Request, spectra
 from hpcexciton.results.results import Results, outline, read_fields
 from hpcexciton.solvers.convergence import SHARE_OF_TOLERANCE, Outcome, Response, assess
@@ -28,12 +28,19 @@ from hpcexciton.storage.packing import unpack_basis, unpack_model
 from hpcexciton.storage.record import Record
 from hpcexciton.tasks.run import checked_plan, warn_unless_converged
 from hpcexciton.tasks.session import Session, open_session
-from hpcexciton.workflow import solve, without_interaction
+from hpcexciton.workflow import add_spectra, solve, without_interaction
 
 _FIXED = ("response.momentum", "response.derivative_order")  # they are built into the basis
-_FREE = ("response.", "solver.tolerance", "solver.max_steps", "solver.ignore_memory_estimate")
+_FREE = (
+    "response.",
+    "solver.tolerance",
+    "solver.max_steps",
+    "solver.error_estimates",
+    "solver.ignore_memory_estimate",
+)
 _KEPT = re.compile("bands/|excitons/|diagnostics/(energy_step|supercell$|window_cuts|kernel)")
-_AGAIN = "Solved again from the result's own model"
+_AGAIN = "The stored basis does not reach these spectra, so they were solved again from the model."
+_STALE = (_AGAIN, diagnostics.NO_ESTIMATES, diagnostics.CRAMPED)  # notes that are worked out anew
 
 
 def respond(
@@ -76,7 +83,7 @@ def respond_from(
     request, tolerance = make_request(settings.response), settings.solver.tolerance
     (density,) = (path for path in old.paths("basis") if "/spin_per_" in path)
     crystal = Crystal(lattice.dimension, float(old[density]), old["basis/diamagnetic"])
-    notes = [note for note in old.attributes["notes"].splitlines() if not note.startswith(_AGAIN)]
+    notes = [note for note in old.attributes["notes"].splitlines() if not note.startswith(_STALE)]
     record = Record(settings, lattice, notes)
     record.model_warnings = old.attributes["model_warnings"].splitlines()
     groups = ["response"] + ["independent_particles"] * settings.response.independent_particles
@@ -102,15 +109,13 @@ def respond_from(
                 f"{', '.join(request.methods)} along {' and '.join(request.axes)}. Ask for less, "
                 "or run again with those methods and components."
             )
+        diagnostics.check_kernel_error(record, kernel_error)
+        record.add_spectra(request, responses)
+        record.add_bases(responses, crystal, None)
+        diagnostics.check_spectra(record, request, responses, None)
     else:
-        if not (kernel_error <= tolerance and _reaches(responses.get("response"), tolerance)):
-            responses.pop("response", None)
-        if (plan := _solve_again(session, job, groups, responses, record)) and plan.factorisation:
-            kernel_error = plan.factorisation.error
-    diagnostics.check_kernel_error(record, kernel_error)
-    record.add_spectra(request, responses)
-    record.add_bases(responses, crystal, job.model if job else None)
-    diagnostics.check_spectra(record, request, responses)
+        reaches = kernel_error <= tolerance and _reaches(responses.get("response"), tolerance)
+        _with_model(session, job, record, responses["response"] if reaches else None, kernel_error)
     return session.store(record, eigensolver=old.attributes["eigensolver"])
 
 
@@ -150,28 +155,25 @@ def _reaches(response: Response | None, tolerance: float) -> bool:
     return response is not None and all(o.error <= target for o in response.outcomes.values())
 
 
-def _solve_again(
-    session: Session, job: Job, groups: list[str], responses: dict[str, Response], record: Record
-) -> Plan | None:
-    """Fill in the groups that are missing. Returns the plan, if it took a new Hamiltonian."""
-    if len(responses) == len(groups):
-        return None
-    slab, plan = Slab(job.mesh, session.team, session.threads), None
-    stages = Stages(job, slab, session.progress, Checkpoint(session.team))
-    if "response" in responses:
-        record.notes.append(f"{_AGAIN}: only the spectra without the interaction.")
-    else:
-        record.notes.append(f"{_AGAIN}, since the stored basis does not reach these spectra.")
-        session.progress.say(record.notes[-1])
-        plan = checked_plan(session, job)
+def _with_model(
+    session: Session, job: Job, record: Record, response: Response | None, kernel_error: float
+) -> None:
+    """Finish as a run does. With no `response` from the stored basis, solve again first."""
+    team = session.team
+    stages = Stages(job, Slab(job.mesh, team, session.threads), session.progress, Checkpoint(team))
+    if response is None:
+        record.notes.append(_AGAIN)
+        session.progress.say(_AGAIN)
+    plan = make_plan(job, team) if response else checked_plan(session, job)
     bands = stages.bands()
-    if plan is not None:
-        responses["response"] = solve(stages, plan, bands)[1]
-    if "independent_particles" in groups:
-        responses["independent_particles"] = without_interaction(
-            stages, bands, responses["response"]
-        )
-    return plan
+    if response is None:
+        response = solve(stages, plan, bands)[1]
+        kernel_error = plan.factorisation.error if plan.factorisation else 0.0
+    responses = {"response": response}
+    if job.settings.response.independent_particles:
+        responses["independent_particles"] = without_interaction(stages, bands, response)
+    diagnostics.check_kernel_error(record, kernel_error)
+    add_spectra(record, stages, plan, bands, responses)
 
 
 def _copied(field: hdf5.Field, dataset: Any, team: Team) -> hdf5.Field:

@@ -10,10 +10,12 @@ from hpcexciton.errors import InputError, RunError
 from hpcexciton.input.settings import Input
 from hpcexciton.parallel.resources import memory_per_rank
 from hpcexciton.parallel.slab import Slab
+from hpcexciton.parallel.team import Team
 from hpcexciton.planning.dense_limits import require_countable
 from hpcexciton.planning.job import Job, load_job
-from hpcexciton.planning.memory import require_memory
+from hpcexciton.planning.memory import fits, require_memory
 from hpcexciton.planning.plan import Plan, make_plan
+from hpcexciton.planning.window import choose_window
 from hpcexciton.results.results import Results, outline
 from hpcexciton.solvers import dense
 from hpcexciton.stages import Stages
@@ -56,6 +58,7 @@ def warn_unless_converged(results: Results) -> Results:
 
 def run_job(session: Session, job: Job, restart: bool = False, overwrite: bool = False) -> Results:
     team, output, progress = session.team, session.output, session.progress
+    job = with_window(session, job)
     fingerprint, folder = job.fingerprint(), None
     if output is not None:
         if (
@@ -91,10 +94,23 @@ def run_job(session: Session, job: Job, restart: bool = False, overwrite: bool =
             ) from None
 
 
+def _memory_limit(team: Team) -> tuple[float, str]:
+    return min(team.collect(memory_per_rank(len(team.collect_on_node(None)))))
+
+
+def with_window(session: Session, job: Job) -> Job:
+    """The job with its bands chosen, if the input left that open."""
+    if not job.open_sides:
+        return job
+    with session.progress.stage("window"):
+        team, limit = session.team, _memory_limit(session.team)[0]
+        return choose_window(job, team, lambda wider: fits(wider, team, team.size, limit))
+
+
 def checked_plan(session: Session, job: Job) -> Plan:
     team = session.team
     plan = make_plan(job, team)
-    limit, reason = min(team.collect(memory_per_rank(len(team.collect_on_node(None)))))
+    limit, reason = _memory_limit(team)
     scalapack = job.dense and not dense.obstacle(team)
     require_memory(job, plan, team.size, limit, reason, scalapack)
     require_countable(

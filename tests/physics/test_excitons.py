@@ -158,28 +158,15 @@ def test_dispersion_refuses_plane_waves():
         branches(["Γ", "K"], PLANE_WAVES)
 
 
-@pytest.mark.parametrize(
-    ("model", "size", "changes", "words"),
-    [
-        (HONEYCOMB, 12, {}, "too coarse for the broadening"),
-        (
-            HONEYCOMB,
-            6,
-            {"solver_excitons": 1, "response_photon_energy": [1.0]},
-            "too coarse for the exciton radius",
-        ),
-        (
-            PLANE_WAVES,
-            11,
-            {"bands_conduction": 2, "response_photon_energy": [1.0]},
-            "bands 3 and 4 touch",
-        ),
-        (HONEYCOMB, 42, {"solver_excitons": 1, "response_photon_energy": [1.0, 9.0]}, None),
-    ],
-)
-def test_mesh_warnings(model, size, changes, words):
-    warnings = compute(model, size, **changes).warnings
-    assert [words in warning for warning in warnings] == [True] * bool(words)
+def test_a_window_that_cuts_a_degeneracy_warns():
+    results = compute(PLANE_WAVES, 11, bands_conduction=2, response_photon_energy=[1.0])
+    assert ["bands 3 and 4 touch" in warning for warning in results.warnings] == [True]
+
+
+@pytest.mark.parametrize(("size", "cramped"), [(6, True), (42, False)])
+def test_an_exciton_too_large_for_its_mesh_is_noted(size, cramped):
+    results = compute(HONEYCOMB, size, solver_excitons=1, response_photon_energy=[1.0])
+    assert ("too little for exciton 1" in results.attributes["notes"]) == cramped
 
 
 def haldane():

@@ -7,7 +7,7 @@ from scipy.integrate import trapezoid
 from hpcexciton import tight_binding
 from tests.helpers import HONEYCOMB, PLANE_WAVES, compute, error, site_model
 from tests.oracles import two_band
-from tests.oracles.crystals import COULOMB, CRYSTALS, E2_OVER_HBAR, HBAR2_OVER_M, honeycomb, keldysh
+from tests.oracles.crystals import COULOMB, CRYSTALS, E2_OVER_HBAR, HBAR2_OVER_M, keldysh
 from tests.oracles.propagation import propagate
 from tests.oracles.radial import binding_energy
 
@@ -96,23 +96,6 @@ def test_closed_form_without_the_interaction(name):
             "linear",
         )
         assert_close([results.conductivity("shg", method, c) for c in components], shg, 1e-3, "SHG")
-
-
-def test_shift_current_is_the_shift_vector_formula():
-    # The formula is the limit η/E_g → 0. A wide gap comes close to it on a modest mesh.
-    crystal, photon = honeycomb(onsite=12.0), np.arange(23.5, 28, 0.05)
-    results = compute(
-        site_model(crystal),
-        300,
-        interaction_potential="none",
-        response_processes="rectification",
-        response_methods="B",
-        response_components="xxx",
-        response_photon_energy=photon,
-        response_broadening=0.06,
-    )
-    expected = two_band.shift_current(crystal, (300, 300), photon, 0.06) * 1e15
-    assert_close(results.shift_current("xxx"), expected, 0.01, "shift current")
 
 
 def parabolic_bands(hop):

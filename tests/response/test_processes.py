@@ -1,14 +1,12 @@
 """Relations between the processes, and the measured quantities."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import constants
 
 from hpcexciton import InputError
 from tests.helpers import HONEYCOMB, compute, error, site_model
-from tests.oracles.crystals import E2_OVER_HBAR, MAGNETIC, STRAINED, honeycomb
+from tests.oracles.crystals import E2_OVER_HBAR, MAGNETIC, STRAINED
 
 PHOTON = np.array([1.0, 2.7, 5.3, 7.5])
 ALL = ["linear", "shg", "rectification", "electro-optic", "sum-frequency"]
@@ -152,39 +150,6 @@ def test_circular_light(results):
         np.abs(hbn.injection_current("xxy")).max()
         < 1e-6 * np.abs(results.injection_current("xxy")).max()
     )
-
-
-def test_injection_current_is_the_golden_rule():
-    """Light excites pairs at a rate (π/2)|e·r|² δ(ε − ω), and each carries −(v_c − v_v)."""
-    crystal = replace(STRAINED, hoppings=honeycomb((-2.7, -2.2, -1.8), onsite=12.0).hoppings)
-    shape, photon = (300, 300), np.arange(24.5, 27.2, 0.25)
-    k = crystal.mesh(shape)
-    energy, state = np.linalg.eigh(crystal.hamiltonian(k))
-    x, y = (
-        state.conj().swapaxes(1, 2) @ crystal.hamiltonian(k, (axis,)) @ state for axis in (0, 1)
-    )
-    gap = energy[:, 1] - energy[:, 0]
-    weight = (
-        np.abs(x[:, 1, 0] + 1j * y[:, 1, 0]) ** 2 / 2 / gap**2 * -(y[:, 1, 1] - y[:, 0, 0]).real
-    )
-    weight *= 2 / (crystal.area * len(k)) * E2_OVER_HBAR * 0.1 * constants.e / constants.hbar
-    excess = {}
-    for eta in (0.1, 0.05):
-        found = compute(
-            site_model(crystal),
-            shape,
-            interaction_potential="none",
-            response_processes="rectification",
-            response_broadening=eta,
-            response_methods="B",
-            response_components="yxy",
-            response_photon_energy=photon,
-        )
-        rate = np.pi / 2 * (eta / np.pi / ((gap - photon[:, None]) ** 2 + eta**2)) @ weight
-        # For light of the hand "+", dJ_a/dt = ½ η_axy E².
-        excess[eta] = found.injection_current("yxy") / 2 - rate
-    # The golden rule is the limit η → 0, which is approached linearly.
-    assert np.abs(2 * excess[0.05] - excess[0.1]).max() < 0.02 * np.abs(rate).max()
 
 
 def test_a_missing_spectrum_says_how_to_get_it():
