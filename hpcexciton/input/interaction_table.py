@@ -18,6 +18,7 @@ from hpcexciton.input.values import (
 )
 
 COMPUTED = "computed"  # stands for the model's own screening
+MOST_LAYERS = 32
 
 
 def as_tensor(r0: Any) -> Array:
@@ -60,12 +61,18 @@ def _permittivity(value: Any) -> Any:
 ScreeningLength = Annotated[Any, AfterValidator(_screening_length)]
 
 
+class LayerTable(Table):
+    height: Real
+    r0: ScreeningLength
+
+
 class InteractionTable(Table):
     potential: Annotated[str, one_of("keldysh", "coulomb", "none")] | None = None  # by dimension
     epsilon: Annotated[Any, AfterValidator(_permittivity)] | None = None
     substrate: float | None = Field(default=None, ge=1, le=LARGEST)
     cover: float | None = Field(default=None, ge=1, le=LARGEST)
     r0: ScreeningLength | None = None
+    layers: Annotated[list[LayerTable], Field(min_length=1, max_length=MOST_LAYERS)] | None = None
     exchange: bool = False
     zones: float = Field(default=7.0, ge=1, le=200)
     site_radius: Positive = 0.7
@@ -77,6 +84,8 @@ class InteractionTable(Table):
             raise EntryError(
                 "epsilon", "is the mean of substrate and cover. Give it or them, not both."
             )
+        if self.layers and self.r0 is not None:
+            raise EntryError("layers", "gives each layer its own r0. Remove interaction.r0.")
         if self.exchange and self.potential == "none":
             raise EntryError("exchange", 'needs a potential, but potential = "none". Change one.')
         return self

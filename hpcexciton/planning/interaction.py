@@ -17,6 +17,7 @@ from hpcexciton.screening.potential import Potential
 from hpcexciton.screening.stack import Stack
 
 DEFAULT_R0 = 10.0  # Å
+FARTHEST = 4.0  # Å from an orbital to its layer; more means that the heights have another origin
 ISOTROPIC = 5e-3  # a computed tensor whose axes agree this well is taken as a number
 TOO_LITTLE = "A minimal model, with only the bands next to the gap, screens too little."
 
@@ -52,7 +53,7 @@ class _Choice:
 
     def bulk(self) -> Potential | None:
         table = self.table
-        for key in ("r0", "substrate", "cover"):
+        for key in ("r0", "layers", "substrate", "cover"):
             if getattr(table, key) is not None:
                 raise self.refusal(key, "is for sheets. Remove it: a bulk crystal takes epsilon.")
         if table.potential == "keldysh":
@@ -89,16 +90,20 @@ class _Choice:
         self.filled["potential"] = table.potential or "keldysh"
         (cover, substrate), epsilon = table.media, sum(table.media) / 2
         if table.potential == "coulomb":
+            if table.layers:
+                raise self.refusal("layers", 'needs potential = "keldysh". Change one of them.')
             return self.plain(epsilon, 0.0)
 
-        r0_aa = as_tensor(self.length())
-        stack = Stack(np.zeros(1), r0_aa[None], substrate, cover, table.epsilon or 1.0)
-        potential = self.plain(epsilon, float(r0_aa.trace() / 2))
-        if stack.isotropic:
+        heights = tuple(layer.height for layer in table.layers or ())
+        lengths = self.layer_lengths(heights) if heights else [self.length()]
+        r0_laa = np.array([as_tensor(r0) for r0 in lengths])
+        stack = Stack(np.array(heights or [0.0]), r0_laa, substrate, cover, table.epsilon or 1.0)
+        potential = replace(self.plain(epsilon, float(r0_laa.sum(0).trace() / 2)), heights=heights)
+        if len(lengths) == 1 and stack.isotropic:
             return potential
         if not isinstance(self.model, SiteModel):
             raise self.refusal(
-                "r0",
+                "layers" if heights else "r0",
                 "plane waves take one isotropic sheet only. Give one number as interaction.r0, "
                 f"such as {potential.r0:.3g}.",
             )
@@ -119,6 +124,38 @@ class _Choice:
                 note += TOO_LITTLE
             self.notes.append(note)
         return self.filled.get("r0", self.table.r0)
+
+    def layer_lengths(self, heights: tuple[float, ...]) -> list[Any]:
+        lengths = [layer.r0 for layer in self.table.layers or ()]
+        z_g = self.model.sites_sa[:, 2]
+        distance_lg = np.abs(np.subtract.outer(heights, z_g))
+        span = f"The orbitals lie from z = {z_g.min():.2f} to {z_g.max():.2f} Å."
+        if len(heights) > 1 and (farthest := distance_lg.min(axis=0).max()) > FARTHEST:
+            raise self.refusal(
+                "layers",
+                f"an orbital is {farthest:.1f} Å from the nearest layer. {span} "
+                "Give each sheet a layer, with its height on that scale.",
+            )
+        if COMPUTED not in lengths:
+            return lengths
+        member_lg = distance_lg.argmin(axis=0) == np.arange(len(heights))[:, None]
+        for n, r0 in enumerate(lengths):
+            if r0 == COMPUTED and not member_lg[n].any():
+                raise self.refusal(
+                    f"layers[{n}].r0",
+                    f"cannot be computed, since no orbital is in this layer. {span} Give a number.",
+                )
+        whole = not isinstance(self.model, SiteModel)  # plane waves lie in one plane
+        own_laa = self.computed(None if whole else member_lg).r0_laa
+        lengths = [
+            _as_input(own_laa[0 if whole else n]) if r0 == COMPUTED else r0
+            for n, r0 in enumerate(lengths)
+        ]
+        self.filled["layers"] = [
+            {"height": height, "r0": r0} for height, r0 in zip(heights, lengths, strict=True)
+        ]
+        self.announce("layers", f"r0 = {', '.join(map(str, lengths))} Å")
+        return lengths
 
     def computed(self, member_lg: Array | None = None) -> OwnScreening:
         own = own_screening(self.model, member_lg)

@@ -11,7 +11,7 @@ from hpcexciton.planning.job import load_job
 from hpcexciton.planning.primitive import primitive_lattice
 from tests.helpers import HONEYCOMB, OBLIQUE, WANNIER, needs_wannier_samples, site_model, tables
 from tests.oracles.crystals import COULOMB, E2_OVER_HBAR, HBN, MAGNETIC, STRAINED, honeycomb
-from tests.oracles.stacks import supercell
+from tests.oracles.stacks import bilayer, supercell
 
 
 def job_for(model, **interaction):
@@ -20,6 +20,10 @@ def job_for(model, **interaction):
 
 def own_r0(model):
     return job_for(model, r0="computed").settings.interaction.r0
+
+
+def layers(*pairs):
+    return [{"height": height, "r0": r0} for height, r0 in pairs]
 
 
 def stacked_hbn(spacing=4.0):
@@ -57,11 +61,26 @@ def test_the_computed_tensor_is_the_static_polarisability():
     assert np.array(own_r0(site_model(STRAINED))) == pytest.approx(expected_aa, rel=2e-3)
 
 
+@pytest.mark.parametrize("scissor", [0, 1.5])
+def test_each_layer_has_its_own_share(scissor):
+    upper = honeycomb(onsite=2.0)
+
+    def shares(hop):
+        model = bilayer(hop=hop, upper=upper) | {"scissor": scissor}
+        job = job_for(model, layers=layers((0, "computed"), (3.3, "computed"), (9, 5)))
+        return [layer.r0 for layer in job.settings.interaction.layers]
+
+    alone = [own_r0(site_model(HBN)), own_r0(site_model(upper)), 5]
+    assert shares(0) == pytest.approx(alone, rel=2e-3)
+    assert sum(shares(0.8)[:2]) == pytest.approx(own_r0(bilayer(hop=0.8, upper=upper)), rel=2e-3)
+
+
 @pytest.mark.parametrize(
     ("model", "interaction", "said"),
     [
         (site_model(HBN), {}, '"computed" gives about 1.22 Å'),
         (site_model(STRAINED), {"r0": "Computed"}, "screens too little"),
+        (bilayer(), {"layers": layers((0, "computed"), (3.3, 8))}, "screens too little"),
         (supercell(HBN, 2 * np.eye(2), defect=1), {"r0": 10}, "set it to 2.4646"),
     ],
 )
@@ -85,6 +104,12 @@ def test_resolving_twice_changes_and_repeats_nothing(model, interaction, said):
         (None, {"r0": [1, float("nan")]}, "interaction.r0: must be finite"),
         (None, {"r0": "compute"}, 'Did you mean "computed"'),
         (None, {"epsilon": "computed"}, "interaction.epsilon: is that of the surroundings"),
+        (None, {"layers": layers((0, 1), (3, -2))}, r"layers\[1\].r0: must not be negative"),
+        (None, {"layers": layers((0, 1)), "r0": 3}, "interaction.layers: .* Remove interaction.r0"),
+        (None, {"layers": layers((0, 1)), "potential": "coulomb"}, "interaction.layers: needs"),
+        (None, {"layers": layers((0, 1), (3, "computed"))}, r"layers\[1\].r0: cannot be computed"),
+        (None, {"layers": layers((10, 1), (13, 1))}, "an orbital is 10.0 Å from the nearest"),
+        (OBLIQUE, {"layers": layers((0, 1), (3, 1))}, "interaction.layers: plane waves"),
         (OBLIQUE, {"r0": [1, 2]}, "interaction.r0: plane waves"),
         (site_model(honeycomb(onsite=0)), {"r0": "computed"}, "the gap is closed"),
     ],
@@ -100,6 +125,7 @@ def test_refusals_for_sheets(model, interaction, message):
         {"epsilon": None},
         {"potential": "keldysh"},
         {"r0": 0},
+        {"layers": layers((0, 1))},
         {"substrate": 2},
         {"cover": 2},
     ],

@@ -56,6 +56,10 @@ def test_sheets(model, name):
 
 def test_the_screening_can_lower_the_symmetry():
     assert name_of(site_model(HBN), r0=[10, 12]) == "mm2"
+    model = bilayer(hop=0, shift=(0, 0), upper=SWAPPED)
+    layers = [{"height": 3.3, "r0": 10}, {"height": 0, "r0": 10}]
+    assert name_of(model, layers=layers, epsilon=4) == "-3m"
+    assert name_of(model, layers=layers, substrate=4) == "3m"
 
 
 @needs_wannier_samples

@@ -1,14 +1,23 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.linalg
 from scipy import special
 
 import hpcexciton
+from hpcexciton.planning.job import load_job
+from hpcexciton.screening.point_charges import attraction, exchange_modes
 from hpcexciton.screening.stack import Stack
-from tests.helpers import site_model, tables
-from tests.oracles.crystals import COULOMB, HBN, Crystal, keldysh
+from tests.helpers import difference, site_model, tables
+from tests.oracles.crystals import COULOMB, HBN, STRAINED, Crystal, keldysh
+from tests.oracles.stacks import bilayer
 
 THREE = Stack(np.array([3.0, -0.5, 6.5]), np.multiply.outer([40, 10, 0], np.eye(2)), 3.9, 2.0)
+
+
+def layers(*pairs):
+    return {"layers": [{"height": height, "r0": r0} for height, r0 in pairs]}
 
 
 def job_tables(model, size, interaction, **changes):
@@ -44,6 +53,72 @@ def test_sheets_at_one_height_add_their_r0():
     r = np.geomspace(0.5, 500, 20)
     found = stack.of_r(np.array(0), np.array(1), r, np.zeros((20, 2)))
     assert found == pytest.approx(keldysh(r, 30, 2.5), rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "pairs", [[(7, 10)], [(0, 4), (0, 6)], [(0, 10), (1e6, 50)], [(-5, 0), (0, [10, 10])]]
+)
+def test_stacks_that_are_one_sheet(pairs):
+    model = site_model(STRAINED, heights=[0, 0.8])
+    plain, stacked = (
+        load_job(job_tables(model, [9, 7], given | {"epsilon": 2}))
+        for given in ({"r0": 10}, layers(*pairs))
+    )
+    cell_rd, site_sa = np.indices((9, 7)).reshape(2, -1).T, plain.model.sites_sa
+    direct, exchange = [], []
+    for potential in (plain.potential, pickle.loads(pickle.dumps(stacked.potential))):
+        direct.append(attraction(potential, plain.mesh, site_sa, cell_rd))
+        mode_gx = exchange_modes(potential, plain.model.lattice, site_sa, np.array([0.1, 0.05]))
+        exchange.append(mode_gx @ mode_gx.conj().T)
+    assert direct[1] == pytest.approx(direct[0], rel=1e-5)
+    assert exchange[1] == pytest.approx(exchange[0], rel=1e-5)
+    assert stacked.potential.heights == tuple(height for height, _ in pairs)
+    assert plain.potential.heights == ()
+
+
+def test_a_layer_without_orbitals_only_screens():
+    alone, screened = (
+        hpcexciton.run(job_tables(site_model(HBN), 12, given, solver_excitons=2))
+        for given in ({"r0": 10}, layers((0, 10), (3.3, 40)))
+    )
+    assert alone.exciton_energy[0] + 0.1 < screened.exciton_energy[0] < screened.gap
+
+
+def test_exchange_between_layers():
+    job = load_job(job_tables(bilayer(), 6, layers((3.3, 30), (0, 10))))
+    lattice, site_sa, momentum_a = job.model.lattice, job.model.sites_sa, np.array([0.07, -0.02])
+    assert job.potential.layer_of(site_sa).tolist() == [1, 1, 0, 0]
+    expected = np.zeros((4, 4), complex)
+    for index_d, edge in zip(*job.potential.exchange_disc(lattice, momentum_a), strict=True):
+        q_a = lattice.reciprocal.cartesian(index_d) + momentum_a
+        q, wave_g = np.linalg.norm(q_a), np.exp(1j * site_sa[:, :2] @ q_a)
+        bare = np.exp(-3.3 * q * (1 - np.eye(2))) / q
+        screened = np.linalg.inv(np.linalg.inv(bare) + q**2 * np.diag([10, 30]))
+        expected += edge * np.kron(screened, np.ones((2, 2))) * np.outer(wave_g, wave_g.conj())
+    mode_gx = exchange_modes(job.potential, lattice, site_sa, momentum_a)
+    assert mode_gx @ mode_gx.conj().T == pytest.approx(2 * np.pi * COULOMB * expected)
+
+
+@pytest.mark.parametrize("method", ["lanczos", pytest.param("dense", marks=pytest.mark.slow)])
+def test_the_bernal_bilayer_reference(method):
+    given = job_tables(
+        bilayer(), 24, layers((0, 10), (3.3, 10)), bands_valence=2, bands_conduction=2
+    )
+    given["solver"] = {"method": method, "excitons": 6, "tolerance": 1e-4}
+    given["response"] |= {"photon_energy": [2.0], "broadening": 0.05, "methods": ["B"]}
+    given["response"]["components"] = ["xx", "zz", "xxx", "zxx", "xxz", "zzz"]
+    results = hpcexciton.run(given)
+    expected = [5.56731, 5.56731, 5.58703, 5.58703, 6.26681, 6.30582]
+    assert results.exciton_energy[:6] == pytest.approx(expected, abs=2e-5)
+    for process, component, value in [
+        ("linear", "xx", (0.6815 - 21.495j) * 1e-6),
+        ("shg", "xxx", (120.3 - 1515.1j) * 1e-18),
+        ("linear", "zz", (0.03036 - 1.0633j) * 1e-6),
+        ("shg", "zxx", (1.440 - 16.29j) * 1e-18),
+        ("shg", "xxz", (1.333 - 14.75j) * 1e-18),
+        ("shg", "zzz", (-8.888 + 180.05j) * 1e-18),
+    ]:
+        assert abs(results.conductivity(process, "B", component)[0] / value - 1) < 1e-3
 
 
 def test_turning_a_crystal_with_its_r0_changes_nothing():
@@ -85,3 +160,11 @@ def test_an_anisotropic_exciton_solves_the_wannier_equation():
     binding = 2 - hpcexciton.run(given).exciton_energy[0]
     assert binding == pytest.approx(wannier_binding(2 * hop_a, r0_aa, 2), rel=0.02)
     assert binding != pytest.approx(wannier_binding(2 * hop_a, r0_aa[::-1, ::-1], 2), rel=0.04)
+
+
+def test_both_solvers_agree_on_an_anisotropic_stack_with_exchange():
+    given = layers((0, [5, 20]), (3.3, 10)) | {"substrate": 4, "exchange": True}
+    given = job_tables(bilayer(), [6, 5], given, bands_valence=2, bands_conduction=2)
+    given["response"] |= {"methods": ["B"], "components": ["xx", "xyy"]}
+    dense = hpcexciton.run(given, overrides={"solver.method": "dense"})
+    assert difference(hpcexciton.run(given), dense) < 2e-3
