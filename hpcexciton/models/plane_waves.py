@@ -25,7 +25,7 @@ class PlaneWaves:
     ) -> None:
         self.reciprocal = reciprocal
         longest = np.linalg.norm(reciprocal.reduced.vectors_da[1])
-        enough_gd = reciprocal.within(np.sqrt(count * reciprocal.area / np.pi) + longest)
+        enough_gd = reciprocal.within(np.sqrt(count * reciprocal.volume / np.pi) + longest)
         self.reach = float(np.linalg.norm(reciprocal.cartesian(enough_gd[count - 1])))
         core_gd = reciprocal.within(self.reach * (1 + 1e-6))
         self.count = len(core_gd)

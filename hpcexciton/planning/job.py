@@ -40,7 +40,7 @@ class Job:
     potential: Potential | None
     request: Request
     notes: list[str]
-    open_sides: tuple[str, ...] = ()  # of the window: "valence" or "conduction", if not given
+    open_sides: tuple[str, ...] = ()  # of the window: "valence" or "conduction", if left open
 
     @property
     def dense(self) -> bool:
@@ -118,7 +118,14 @@ def load_job(given: Input, overrides: Mapping[str, Any] | None = None) -> Job:
 def make_job(settings: Settings, source: Source, model: Model, notes: list[str]) -> Job:
     window, mesh = _window(settings, model, source), _mesh(settings, model.lattice, source)
     is_open = isinstance(model, SiteModel)  # plane waves keep the paper's two bands
-    open_sides = tuple(side for side, given in settings.bands if is_open and given is None)
+    open_sides = tuple(
+        side
+        for side, there in (
+            ("valence", model.occupied),
+            ("conduction", model.band_count - model.occupied),
+        )
+        if is_open and getattr(settings.bands, side) is None and getattr(window, side) < there
+    )
     potential, defaults, more_notes = choose_potential(settings.interaction, model, source)
     defaults |= {
         "bands.valence": window.valence,

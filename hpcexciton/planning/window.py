@@ -108,11 +108,10 @@ def _ladder(job: Job, widest: Window) -> Iterator[Window]:
 
 def choose_window(job: Job, team: Team, fits: Callable[[Job], bool]) -> Job:
     """The job with the narrowest good window, if its input names none. Collective."""
-    windows = list(_ladder(job, widest_window(job)))
-    if len(windows) == 1:
+    if not job.open_sides:
         return job
     probe, tried = WindowProbe(job, team), []
-    for window in windows:
+    for window in _ladder(job, probe.widest):
         tried.append((window, team.broadcast(max(probe.errors(window).values()))))
         if tried[-1][1] < GOOD_WINDOW:
             break
