@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from hpcexciton.analysis import weights
 from hpcexciton.analysis.real_space import density_about_hole
-from hpcexciton.arrays import Array, adjoint, k_last, product
+from hpcexciton.arrays import Array, adjoint, k_last
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.operators import Position, on_ground_state
 from hpcexciton.planning.job import Job
 from hpcexciton.solvers.lowest import DEGENERATE, States
 from hpcexciton.solvers.polarisability import PolarisedStates, levels_of
-from hpcexciton.storage.hdf5 import Field, Fields
 from hpcexciton.storage.packing import by_k
 from hpcexciton.storage.record import Record
-from hpcexciton.units import HBAR2_OVER_M
+from hpcexciton.units import ANGSTROM, HBAR, HBAR2_OVER_M
 
 MOST_PICTURES = 12  # levels
 
@@ -25,6 +25,7 @@ _LISTS = {
     "level": ("1", "number of the degenerate level, from 0", ""),
     "degeneracy": ("1", "number of states in the level", ""),
     "radius": ("Å", "root mean square electron-hole distance", ""),
+    "diamagnetic_coefficient": ("µeV/T²", "shift over B² along z, mean over the level", ""),
     "transition_dipole": ("Å", "⟨n|X|m⟩", " exciton cartesian"),
     "band_weight": ("1", "weight of each pair of bands", " conduction valence"),
     "spin_weight": (
@@ -32,12 +33,58 @@ _LISTS = {
         "weight of each pair of spins (up, down)",
         " conduction_spin valence_spin",
     ),
+    "layer_weight": ("1", "weight of each pair of layers", " electron_layer hole_layer"),
+    "dipole_z": ("e Å", "static dipole: the hole's height less the electron's", ""),
 }
 
 
 def add_excitons(record: Record, job: Job, states: States, position: Position) -> None:
-    count, gap = job.settings.solver.excitons, record.value("bands/gap")
-    record.fields |= describe_excitons(position.bands, states, position, count, gap)
+    """The datasets under /excitons. `states` holds whole levels, which the list may cut."""
+    bands, energy_n, count = position.bands, states.energy_n, job.settings.solver.excitons
+    if not len(energy_n):
+        return
+    slab, levels = bands.slab, levels_of(energy_n)
+    degeneracy_l = np.array([level.stop - level.start for level in levels])
+    level_n = np.repeat(np.arange(len(levels)), degeneracy_l)
+    state_np, dipole_na = _bright_first(bands, states, levels, position.axes)
+    between_nna, spread_nab, curvature_nab = _moments(position, state_np)
+    radius_n = np.sqrt(np.trace(spread_nab, axis1=1, axis2=2))
+    shift_l = [_diamagnetic(spread_nab[one].mean(0), curvature_nab[one].mean(0)) for one in levels]
+    psi_ncvk = state_np.reshape(len(state_np), *bands.shape)
+    weight_ncvk = np.abs(psi_ncvk) ** 2
+    brightness_n = bands.model.spin_factor * 2 * (np.abs(dipole_na) ** 2).mean(axis=1)
+    lists = {
+        "energy": energy_n,
+        "binding_energy": record.value("bands/gap") - energy_n,
+        "dipole": dipole_na,
+        "strength": energy_n * brightness_n / HBAR2_OVER_M,
+        "level": level_n,
+        "degeneracy": degeneracy_l[level_n],
+        "radius": radius_n,
+        "diamagnetic_coefficient": np.array(shift_l)[level_n],
+        "transition_dipole": between_nna[:, :count],
+        "band_weight": slab.team.sum(weight_ncvk.sum(axis=3)),
+        "spin_weight": weights.spin_weights(bands, psi_ncvk),
+    }
+    if record.lattice.dimension == 2:
+        lists["dipole_z"] = weights.dipoles_along_z(bands, psi_ncvk)
+        height_l, layer_s = weights.layers(bands, job.potential)
+        if len(height_l) > 1:
+            lists["layer_weight"] = weights.layer_weights(bands, psi_ncvk, layer_s, len(height_l))
+            record.add("excitons/layer_height", height_l, "Å", "z of each layer", "layer")
+    for name, (units, what, axes) in _LISTS.items():
+        if (values_n := lists.get(name)) is not None:
+            record.add(f"excitons/{name}", values_n[:count], units, what, "exciton" + axes)
+    what, axes = "ψ, of unit norm, in the solver's own band phases", "exciton k conduction valence"
+    psi_nkcv = np.moveaxis(psi_ncvk[:count], 3, 1)
+    record.add("excitons/wavefunction", psi_nkcv, "1", what, axes, by_k(slab, 1))
+
+    levels = levels[:MOST_PICTURES]
+    density_lk = np.array([weight_ncvk[level].sum(axis=(1, 2)).mean(axis=0) for level in levels])
+    what = "|ψ(k)|², mean over the level"
+    record.add("excitons/density_k", density_lk, "1", what, "level k", by_k(slab, 1))
+    pictures = density_about_hole(bands, psi_ncvk, levels, radius_n[: levels[-1].stop].max())
+    record.fields |= {f"excitons/{name}": field for name, field in pictures.items()}
 
 
 def add_polarisabilities(record: Record, states: States | None) -> None:
@@ -59,51 +106,6 @@ def add_polarisabilities(record: Record, states: States | None) -> None:
             )
 
 
-def describe_excitons(
-    bands: Bands, states: States, position: Position, count: int, gap: float
-) -> Fields:
-    """The datasets under /excitons. `states` holds whole levels, which the list may cut."""
-    slab, energy_n = bands.slab, states.energy_n
-    if not len(energy_n):
-        return {}
-    levels = levels_of(energy_n)
-    degeneracy_l = np.array([level.stop - level.start for level in levels])
-    level_n = np.repeat(np.arange(len(levels)), degeneracy_l)
-    state_np, dipole_na = _bright_first(bands, states, levels, position.axes)
-    between_nna, radius_n = _positions(position, state_np)
-    psi_ncvk = state_np.reshape(len(state_np), *bands.shape)
-    weight_ncvk = np.abs(psi_ncvk) ** 2
-    brightness_n = bands.model.spin_factor * 2 * (np.abs(dipole_na) ** 2).mean(axis=1)
-    lists = {
-        "energy": energy_n,
-        "binding_energy": gap - energy_n,
-        "dipole": dipole_na,
-        "strength": energy_n * brightness_n / HBAR2_OVER_M,
-        "level": level_n,
-        "degeneracy": degeneracy_l[level_n],
-        "radius": radius_n,
-        "transition_dipole": between_nna[:, :count],
-        "band_weight": slab.team.sum(weight_ncvk.sum(axis=3)),
-        "spin_weight": _spin_weights(bands, psi_ncvk),
-    }
-    fields = {
-        name: Field(values_n[:count], units, what, "exciton" + axes)
-        for name, (units, what, axes) in _LISTS.items()
-        if (values_n := lists[name]) is not None
-    }
-    what, axes = "ψ, of unit norm, in the solver's own band phases", "exciton k conduction valence"
-    fields["wavefunction"] = Field(
-        np.moveaxis(psi_ncvk[:count], 3, 1), "1", what, axes, by_k(slab, 1)
-    )
-
-    levels = levels[:MOST_PICTURES]
-    density_lk = np.array([weight_ncvk[level].sum(axis=(1, 2)).mean(axis=0) for level in levels])
-    what = "|ψ(k)|², mean over the level"
-    fields["density_k"] = Field(density_lk, "1", what, "level k", by_k(slab, 1))
-    fields |= density_about_hole(bands, psi_ncvk, levels, radius_n[: levels[-1].stop].max())
-    return {f"excitons/{name}": field for name, field in fields.items()}
-
-
 def _bright_first(
     bands: Bands, states: States, levels: list[slice], axes: str
 ) -> tuple[Array, Array]:
@@ -118,25 +120,35 @@ def _bright_first(
     return state_np, team.sum(state_np @ source_pa)
 
 
-def _positions(position: Position, state_np: Array) -> tuple[Array, Array]:
-    """⟨n|X|m⟩, and the radius √⟨n|X²|n⟩."""
-    count, team = len(state_np), position.bands.slab.team
-    between_nna, squared_n = np.empty((count, count, len(position.axes)), complex), np.empty(count)
+def _moments(position: Position, state_np: Array) -> tuple[Array, Array, Array]:
+    """⟨n|X|m⟩, the spread ⟨X_a X_b⟩, and in the xy plane the bands' curvature ⟨∂_a ∂_b ε⟩.
+
+    With X = i∂/∂k and the slope v = ∂ε/∂k, the curvature is −i[X_a, v_b].
+    """
+    bands, count, axes = position.bands, len(state_np), len(position.axes)
+    velocity_ank = k_last(np.einsum("kann->kan", bands.solution.velocity_kanm[:, :2]).real, float)
+    slope_acvk = velocity_ank[:, bands.window.c, None] - velocity_ank[:, None, bands.window.v]
+    slope_ap = slope_acvk.reshape(2, state_np.shape[1])
+    between_nna = np.empty((count, count, axes), complex)
+    spread_nab, curvature_nab = np.empty((count, axes, axes)), np.empty((count, 2, 2))
     for n, state_p in enumerate(state_np):
-        moved_ap = position(state_p[None])[:, 0].astype(complex, copy=False)
-        between_nna[:, n] = (state_np @ adjoint(moved_ap)).conj()
-        squared_n[n] = np.vdot(moved_ap, moved_ap).real
-    return team.sum(between_nna), np.sqrt(team.sum(squared_n))
+        bra_ap = position(state_p[None])[:, 0].astype(complex, copy=False).conj()
+        between_nna[:, n] = (state_np @ bra_ap.T).conj()
+        spread_nab[n] = (bra_ap @ adjoint(bra_ap)).real
+        half_ab = (bra_ap[:2] @ (slope_ap * state_p).T).imag
+        curvature_nab[n] = half_ab + half_ab.T
+    team = bands.slab.team
+    return team.sum(between_nna), team.sum(spread_nab), team.sum(curvature_nab)
 
 
-def _spin_weights(bands: Bands, psi_ncvk: Array) -> Array | None:
-    projectors = []
-    for states in (bands.conduction, bands.valence):
-        if (up_knn := bands.model.spin_up(states)) is None:
-            return None
-        projectors.append([k_last(up_knn), k_last(np.eye(up_knn.shape[1]) - up_knn)])
-    weight_nss = np.empty((len(psi_ncvk), 2, 2))
-    for n, electron, hole in np.ndindex(weight_nss.shape):
-        part_cvk = product(product(projectors[0][electron], psi_ncvk[n]), projectors[1][hole])
-        weight_nss[n, electron, hole] = np.vdot(psi_ncvk[n], part_cvk).real
-    return bands.slab.team.sum(weight_nss)
+def _diamagnetic(spread_ab: Array, curvature_ab: Array) -> float:
+    """e²⟨ρ²⟩/8μ in µeV/T², with ħ²/μ the curvature. It is NaN if that mass is not positive.
+
+    An anisotropic exciton takes the least of ⟨(eA)²/2μ⟩ over the gauges A that are linear in r.
+    """
+    (xx, xy), (_, yy) = spread_ab[:2, :2]
+    turned_ab = np.array([[yy, -xy], [-xy, xx]])  # the spread of z × r
+    mixed_ab = turned_ab @ curvature_ab
+    if np.linalg.eigvalsh(curvature_ab)[0] <= 0 or np.trace(mixed_ab) <= 0:
+        return np.nan
+    return float(1e6 * (ANGSTROM**2 / HBAR) ** 2 / 2 * np.linalg.det(mixed_ab) / np.trace(mixed_ab))

@@ -32,11 +32,15 @@ def density_about_hole(bands: Bands, psi_ncvk: Array, levels: list[slice], radiu
     density_lp = np.array([density_nsr[level].mean(axis=0).ravel() for level in levels], np.float32)
     point_pa = (offset_sa[:, None] + lattice.cartesian(cell_rd)).reshape(-1, lattice.dimension)
     what = "probability of the electron there and the hole at the origin, mean over the level"
-    return {
+    fields = {
         "density_r": Field(density_lp, "1", what, "level point"),
         "density_r_point": Field(point_pa, "Å", "electron less hole position", "point cartesian"),
         "hole_position": Field(hole_a, "Å", "where the hole is held (x, y, z)", "cartesian"),
     }
+    if across_sa.any():
+        height_p, what = np.repeat(across_sa, len(cell_rd)), "electron less hole height"
+        fields["density_r_height"] = Field(height_p, "Å", what, "point")
+    return fields
 
 
 def _likeliest_hole(bands: Bands, psi_ncvk: Array) -> int:

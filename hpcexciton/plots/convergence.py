@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpcexciton.plots import style
-from hpcexciton.plots.spectra import UNITS, Choice, components
+from hpcexciton.plots.quantities import label, shown_values
+from hpcexciton.results.choice import Choice, components
 from hpcexciton.tasks.converge import Study
 
 
@@ -29,16 +30,13 @@ def draw_study(study: Study, tolerance: float, energy_tolerance: float) -> Figur
 
     process = study.steps[0].results.spectra()[-1][0]
     component = components(study.steps[0].results, process, Choice())[0]
-    scale, units = UNITS[len(component)]
     for step in study.steps:
         photon_f = step.results.photon_energy
-        sigma_f = step.results.conductivity(process, None, component).reshape(len(photon_f), -1)[
-            :, 0
-        ]
-        spectra.plot(photon_f, scale * np.abs(sigma_f), linewidth=0.9, label=step.label)
+        values_fx = shown_values(step.results, process, None, component).reshape(len(photon_f), -1)
+        spectra.plot(photon_f, np.abs(values_fx[:, 0]), linewidth=0.9, label=step.label)
     spectra.set(
         xlabel=style.PHOTON_LABEL,
-        ylabel=rf"$|\sigma_{{{component}}}|$ ({units})",
+        ylabel=label(study.steps[0].results, process, component, "abs"),
         title=process,
         xmargin=0,
     )

@@ -8,7 +8,8 @@ from hpcexciton.arrays import Array
 from hpcexciton.crystal.kpath import standard_path
 from hpcexciton.models.protocol import Model, Window
 from hpcexciton.plots import style
-from hpcexciton.plots.spectra import Choice, Named
+from hpcexciton.plots.spectra import Named
+from hpcexciton.results.choice import Choice
 
 
 def _mark_corners(axes: Axes, ticks: Array, labels: list[str]) -> None:

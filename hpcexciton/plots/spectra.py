@@ -1,8 +1,6 @@
 """Spectra against photon energy: of one result by method or component, or of several overlaid."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import cycle
+from string import ascii_lowercase
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,41 +8,15 @@ from matplotlib.figure import Figure
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.plots import style
+from hpcexciton.plots.quantities import PARTS, label, shown_values
 from hpcexciton.response.methods import CONVENTIONAL
 from hpcexciton.response.processes import PROCESSES
+from hpcexciton.results.choice import Choice, allowed, components
 from hpcexciton.results.results import Results
 
-PARTS: dict[str, tuple[Callable[[Array], Array], str]] = {
-    "abs": (np.abs, "|{}|"),
-    "real": (np.real, r"\mathrm{{Re}}\,{}"),
-    "imag": (np.imag, r"\mathrm{{Im}}\,{}"),
-}
-UNITS = {2: (1e6, "µS"), 3: (1e15, r"$10^{-15}$ S m/V")}
 _MARKERS = {"A": ("s", style.ORANGE), "C": ("o", style.GREEN), "D": ("x", style.PINK)}
-_WEAK = 0.01  # components below this fraction of the strongest are not drawn
-
-
-@dataclass(frozen=True)
-class Choice:
-    """What the command line lets the user choose."""
-
-    part: str = "abs"
-    component: str | None = None
-    energy: float | None = None
-
 
 Named = dict[str, Results]
-
-
-def components(results: Results, process: str, choice: Choice) -> list[str]:
-    """The components worth drawing, strongest first. Of equal strengths, x comes first."""
-    held = list(dict.fromkeys(key[2] for key in results.spectra() if key[0] == process))
-    if choice.component in held:
-        return [str(choice.component)]
-    height = {name: peak(results.conductivity(process, None, name)) for name in held}
-    top = max(*height.values(), 1e-300) if held else 1.0
-    strong = [name for name in held if height[name] >= _WEAK * top] or held[:1]
-    return sorted(strong, key=lambda name: (-round(height[name] / top, 1), len(set(name))))
 
 
 def _line_processes(files: Named) -> list[str]:
@@ -62,13 +34,15 @@ def draw_spectra(files: Named, choice: Choice) -> Figure | None:
         return None
     figure, axes_s = style.panels(len(processes), 1, 6.4, 2.6, sharex=True)
     first = next(iter(files.values()))
-    for letter, axes, process in zip("abcde", axes_s, processes, strict=False):
+    for letter, axes, process in zip(ascii_lowercase, axes_s, processes, strict=False):
         holders = {
             name: results
             for name, results in files.items()
             if process in _line_processes({name: results})
         }
-        shown = components(next(iter(holders.values())), process, choice)
+        # Of several files, the first in which symmetry allows the process picks the component.
+        leader = max(holders.values(), key=lambda results: bool(allowed(results, process)))
+        shown = components(leader, process, choice)
         if len(files) > 1:
             shown = shown[:1]
             _overlay(axes, holders, process, shown[0], choice)
@@ -76,12 +50,15 @@ def draw_spectra(files: Named, choice: Choice) -> Figure | None:
             _by_method(axes, first, process, shown[0], choice)
         else:
             _by_component(axes, first, process, shown, choice)
-        rank = PROCESSES[process].rank
-        symbol = rf"\sigma^{{({rank - 1})}}_{{{shown[0] if len(shown) == 1 else 'abc'[:rank]}}}"
-        axes.set_ylabel(f"${PARTS[choice.part][1].format(symbol)}$ ({UNITS[rank][1]})")
+        indices = shown[0] if len(shown) == 1 else "abcd"[: PROCESSES[process].rank]
+        axes.set_ylabel(label(leader, process, indices, choice.part))
         title = PROCESSES[process].title.capitalize()
         if process == "sum-frequency":
-            title += f", pump at {float(next(iter(holders.values()))['response/pump_energy']):g} eV"
+            title += f", pump at {float(leader['response/pump_energy']):g} eV"
+        if not allowed(leader, process):
+            title += f": forbidden in {leader.point_group}"
+        elif len(files) == 1:
+            axes.set_title(_errors(first, process), loc="right", fontsize=7)
         axes.set_title(f"({letter}) {title}", loc="left")
         axes.margins(x=0)
         if choice.part == "abs":
@@ -92,6 +69,11 @@ def draw_spectra(files: Named, choice: Choice) -> Figure | None:
     return figure
 
 
+def _errors(results: Results, process: str) -> str:
+    found = [f"{cause} {100 * part:.1f} %" for cause, part in results.errors(process).items()]
+    return "Errors: " * bool(found) + ", ".join(sorted(found))
+
+
 def _curve(
     results: Results,
     process: str,
@@ -100,11 +82,9 @@ def _curve(
     choice: Choice,
     independent: bool = False,
 ) -> tuple[Array, Array]:
-    sigma_f = results.conductivity(process, method, component, independent=independent)
+    values_f = shown_values(results, process, method, component, independent)
     order_f = np.argsort(results.photon_energy)
-    return results.photon_energy[order_f], PARTS[choice.part][0](sigma_f[order_f]) * UNITS[
-        len(component)
-    ][0]
+    return results.photon_energy[order_f], PARTS[choice.part][0](values_f[order_f])
 
 
 def _dots(results: Results) -> str:
@@ -173,16 +153,13 @@ def _by_method(axes: Axes, results: Results, process: str, component: str, choic
         if peak(kept) > 0:
             axes.set_ylim(1.1 * min(kept.min(), 0), 1.15 * max(kept.max(), 0.05 * peak(kept)))
     _mark_gap(axes, results, process)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    style.legend_beside(axes)
 
 
 def _by_component(
     axes: Axes, results: Results, process: str, shown: list[str], choice: Choice
 ) -> None:
-    # Symmetry makes many components equal, so later lines are dashed to show those below.
-    dashes = cycle(["-", (0, (5, 3)), (0, (2, 4)), (0, (1, 7))])
-    if process == "shg":  # symmetric in its last two indices
-        shown = [name for name in shown if name[1] <= name[2] or name[0] + name[:0:-1] not in shown]
+    dashes = style.dashes()
     if results.spectra(independent=True):
         free = _curve(results, process, None, shown[0], choice, independent=True)
         axes.fill_between(
@@ -196,7 +173,7 @@ def _by_component(
             label=f"${name}$",
         )
     _mark_gap(axes, results, process)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    style.legend_beside(axes)
 
 
 def _overlay(axes: Axes, files: Named, process: str, component: str, choice: Choice) -> None:
@@ -210,73 +187,3 @@ def _overlay(axes: Axes, files: Named, process: str, component: str, choice: Cho
         for results in files.values()
     ]
     style.literal_legend(axes, lines, list(files))
-
-
-def draw_absorbance(files: Named, choice: Choice) -> Figure | None:
-    curves = {}
-    for name, results in files.items():
-        lights = [
-            key[2][0] for key in results.spectra() if key[0] == "linear" and key[2] in ("xx", "yy")
-        ]
-        lights += ["+", "-"] * results.has_tensor("linear")
-        for light in list(dict.fromkeys(lights))[: 1 if len(files) > 1 else None]:
-            label = (
-                name
-                if len(files) > 1
-                else {"+": "circular +", "-": "circular −"}.get(light, f"along {light}")
-            )
-            order_f = np.argsort(results.photon_energy)
-            curves[label] = results.photon_energy[order_f], 100 * results.absorbance(light)[order_f]
-    if not curves:
-        return None
-    figure, (axes,) = style.panels(1, 1, 6.4, 2.6)
-    dashes = cycle(["-"] if len(files) > 1 else ["-", (0, (5, 3)), (0, (2, 4)), (0, (1, 7))])
-    style.literal_legend(
-        axes,
-        [axes.plot(*curve, linestyle=next(dashes))[0] for curve in curves.values()],
-        list(curves),
-    )
-    axes.set(xlabel=style.PHOTON_LABEL, ylabel="Absorbance (%)", xmargin=0, ylim=(0, None))
-    return figure
-
-
-def draw_currents(files: Named, choice: Choice) -> Figure | None:
-    """Shift and injection currents of the first file."""
-    results = next(iter(files.values()))
-    if not (shown := components(results, "rectification", choice)):
-        return None
-    order_f, top = (
-        np.argsort(results.photon_energy),
-        peak(results.conductivity("rectification", None, shown[0])),
-    )
-    kinds = [
-        ("Shift current (nm µA/V²)", results.shift_current, np.real),
-        ("Injection current (nm A/V² s)", results.injection_current, np.imag),
-    ]
-    rows = [
-        (label, current, names)
-        for label, current, part in kinds
-        if (
-            names := [
-                n
-                for n in shown
-                if (n[1] <= n[2] or len(shown) == 1)
-                and peak(part(results.conductivity("rectification", None, n))) >= _WEAK * top
-            ]
-        )
-    ]
-    if not rows:
-        return None
-    figure, axes_s = style.panels(len(rows), 1, 6.4, 2.6, sharex=True)
-    for axes, (label, current, names) in zip(axes_s, rows, strict=True):
-        for name, dash in zip(names, cycle(["-", (0, (5, 3)), (0, (2, 4))]), strict=False):
-            axes.plot(
-                results.photon_energy[order_f],
-                current(name)[order_f],
-                linestyle=dash,
-                label=f"${name}$",
-            )
-        axes.set(ylabel=label, xmargin=0)
-        axes.legend()
-    axes_s[-1].set_xlabel(style.PHOTON_LABEL)
-    return figure

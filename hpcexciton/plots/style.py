@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,16 @@ def literal_legend(axes: Axes, handles: list[Any], labels: list[str]) -> None:
     legend = axes.legend(handles, ["-"] * len(labels))
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)
+
+
+def legend_beside(axes: Axes) -> None:
+    columns = 1 + len(axes.get_legend_handles_labels()[1]) // 11
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
+
+
+def dashes() -> Iterator[Any]:
+    """Curves often coincide, so later ones are dashed to show those below."""
+    return cycle(["-", (0, (5, 3)), (0, (2, 2)), (0, (1, 3))])
 
 
 def guide(axes: Axes, x: float) -> None:

@@ -2,60 +2,88 @@
 
 import csv
 from collections.abc import Callable
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
-from hpcexciton.arrays import Array
-from hpcexciton.response.measurements import susceptibility_units
-from hpcexciton.response.processes import PROCESSES
+from hpcexciton.arrays import AXES, Array
+from hpcexciton.response import measurements
+from hpcexciton.response.processes import Key
+from hpcexciton.results import choice as chosen
+from hpcexciton.results.choice import Choice
 from hpcexciton.results.results import Results
 
 Table = dict[str, Array]
+_ASCII = str.maketrans({"Å": "angstrom", "µ": "u", "²": "^2", "³": "^3"})
 
 
-def _spectra(results: Results, thickness: float | None, dimensions: int) -> Table:
-    table: Table = {}
-    for independent in (False, True):
-        for key in results.spectra(independent):
-            process, method, component = key
-            sigma = results.conductivity(*key, independent=independent)
-            if sigma.ndim != dimensions:
-                continue
-            name = " ".join(
-                ["independent"] * independent + [process, method.replace("'", "prime"), component]
+def _column(name: str, units: str) -> str:
+    return f"{name} [{units.translate(_ASCII)}]"
+
+
+def _complex(name: str, units: str, values: Array) -> Table:
+    return {_column(f"Re {name}", units): values.real, _column(f"Im {name}", units): values.imag}
+
+
+def _derived(results: Results, key: Key, choice: Choice, independent: bool) -> Table:
+    """The columns that follow from one spectrum."""
+    (process, method, component), dimension = key, results.dimension
+    rank, thickness = len(component), choice.thickness
+    free: dict[str, Any] = {"independent": independent}
+    as_bulk = dimension == 3 or thickness is not None
+    sigma = results.conductivity(process, method, component, **free)
+    chi = results.susceptibility(process, method, component, thickness=thickness, **free)
+    table = _complex("sigma", measurements.conductivity_units(rank, dimension), sigma)
+    table |= _complex("chi", measurements.susceptibility_units(rank, 3 if as_bulk else 2), chi)
+    if process == "shg" and as_bulk:
+        d_f = results.d_coefficient(component, method, thickness=thickness, **free)
+        table |= _complex("d", "pm/V", d_f)
+    if process == "linear" and dimension == 2 and component in ("xx", "yy"):
+        table["absorbance [1]"] = results.absorbance(component[0], method, **free, **choice.setup)
+    if process == "linear" and dimension == 3:
+        table |= _complex("epsilon", "1", results.permittivity(component, method, **free))
+        if component[0] == component[1]:
+            index_f = results.refractive_index(component[0], method, **free)
+            table |= {"n [1]": index_f.real, "k [1]": index_f.imag}
+            table["absorption coefficient [1/cm]"] = results.absorption_coefficient(
+                component[0], method, **free
             )
-            chi = results.susceptibility(*key, thickness=thickness, independent=independent)
-            for symbol, values, units in (
-                ("sigma", sigma, PROCESSES[process].units),
-                ("chi", chi, susceptibility_units(len(component), thickness)),
-            ):
-                table[f"{name} Re {symbol} [{units}]"] = values.real.ravel()
-                table[f"{name} Im {symbol} [{units}]"] = values.imag.ravel()
-            if process == "linear" and component in ("xx", "yy"):
-                table[f"{name} absorbance [1]"] = results.absorbance(
-                    component[0], method, independent=independent
-                )
-            if process == "rectification":
-                table[f"{name} shift current [nm uA/V^2]"] = results.shift_current(
-                    component, method, independent=independent
-                )
-            if process == "rectification" and component[1] != component[2]:
-                table[f"{name} injection current [nm A/(V^2 s)]"] = results.injection_current(
-                    component, method, independent=independent
-                )
+    if process == "rectification":
+        shift_f = results.shift_current(component, method, **free)
+        table[_column("shift current", measurements.SHIFT_UNITS[dimension][1])] = shift_f
+        for name, light, wanted in (
+            ("injection current", "circular", component[1] != component[2]),
+            ("linear injection current", "linear", bool(results.paths("currents"))),
+        ):
+            if wanted:
+                rate_f = results.injection_current(component, method, light=light, **free)
+                table[_column(name, measurements.INJECTION_UNITS[dimension][1])] = rate_f
     return table
 
 
-def spectra(results: Results, thickness: float | None) -> Table:
-    table = _spectra(results, thickness, 1)
-    if results.has_tensor("linear"):
-        table |= {f"absorbance circular{hand} [1]": results.absorbance(hand) for hand in "+-"}
+def _spectra(results: Results, choice: Choice, frequencies: int) -> Table:
+    table: Table = {}
+    for independent in (False, True):
+        for key in results.spectra(independent):
+            if results.conductivity(*key, independent=independent).ndim == frequencies:
+                name = "independent " * independent + " ".join(key).replace("'", "prime")
+                for column, values in _derived(results, key, choice, independent).items():
+                    table[f"{name} {column}"] = values.ravel()
+    return table
+
+
+def spectra(results: Results, choice: Choice) -> Table:
+    table = _spectra(results, choice, 1)
+    if results.dimension == 2 and results.has_tensor("linear"):
+        table |= {
+            f"absorbance circular{hand} [1]": results.absorbance(hand, **choice.setup)
+            for hand in "+-"
+        }
     return table and {"photon_energy [eV]": results.photon_energy} | table
 
 
-def frequency_map(results: Results, thickness: float | None) -> Table:
-    if not (table := _spectra(results, thickness, 2)):
+def frequency_map(results: Results, choice: Choice) -> Table:
+    if not (table := _spectra(results, choice, 2)):
         return {}
     photon, pump = np.meshgrid(
         results.photon_energy, results["response/pump_energy"], indexing="ij"
@@ -63,36 +91,92 @@ def frequency_map(results: Results, thickness: float | None) -> Table:
     return {"photon_energy [eV]": photon.ravel(), "pump_energy [eV]": pump.ravel()} | table
 
 
-def excitons(results: Results, _: float | None) -> Table:
-    paths = [
-        f"excitons/{name}"
-        for name in ("energy", "binding_energy", "strength", "radius", "degeneracy")
-    ]
-    return {
-        f"{path.partition('/')[2]} [{results.units(path).replace('Å', 'angstrom')}]": results[path]
-        for path in paths
-        if path in results
+def excitons(results: Results, choice: Choice) -> Table:
+    if not (count := len(results.exciton_energy)):
+        return {}
+    names = ["energy", "binding_energy", "strength", "radius", "degeneracy"]
+    table = {
+        _column(name, results.units(path)): results[path]
+        for name in [*names, "diamagnetic_coefficient", "dipole_z"]
+        if (path := f"excitons/{name}") in results
     }
+    if results.dimension == 2:
+        setup = choice.setup | {"angle": None}
+        table["radiative_width [eV]"] = results.radiative_width(**setup)
+        table["radiative_lifetime [s]"] = results.radiative_lifetime(**setup)
+    if (path := "excitons/polarisability") in results:
+        alpha_nab = results[path]
+        for a, b in zip(*np.triu_indices(results.dimension), strict=True):
+            alpha_n = np.r_[alpha_nab[:, a, b], np.full(count - len(alpha_nab), np.nan)]
+            table[_column(f"polarisability {AXES[a]}{AXES[b]}", results.units(path))] = alpha_n
+    if (path := "excitons/layer_weight") in results:
+        for e, h in np.ndindex(results[path].shape[1:]):
+            table[f"electron in layer {e + 1} hole in layer {h + 1} [1]"] = results[path][:, e, h]
+    return table
 
 
-def dispersion(results: Results, _: float | None) -> Table:
+def dispersion(results: Results, _: Choice) -> Table:
     if "dispersion/energy" not in results:
         return {}
     table = {"distance [1/angstrom]": results["dispersion/distance"]}
-    table |= {
-        f"Q{axis} [1/angstrom]": q for axis, q in zip("xy", results["dispersion/q"].T, strict=True)
-    }
+    table |= {f"Q{AXES[a]} [1/angstrom]": q for a, q in enumerate(results["dispersion/q"].T)}
     return table | {
         f"energy {n} [eV]": energy_q
         for n, energy_q in enumerate(results["dispersion/energy"].T, start=1)
     }
 
 
-TABLES: dict[str, Callable[[Results, float | None], Table]] = {
+def reflectance(results: Results, choice: Choice) -> Table:
+    table = {
+        f"{what} {light} [1]": values_f
+        for what, curves in chosen.reflection(results, choice).items()
+        for light, values_f in curves.items()
+    }
+    return table and {"photon_energy [eV]": results.photon_energy} | table
+
+
+def rotation(results: Results, choice: Choice) -> Table:
+    if not results.has_tensor("shg"):
+        return {}
+    energy, rotation_r, curves = chosen.shg_against_rotation(results, str(results.path), choice)
+    table = {
+        "rotation [degree]": np.degrees(rotation_r).round(9),
+        "photon_energy [eV]": np.full(len(rotation_r), energy),
+    }
+    return table | {f"shg intensity {name} [m^2/W]": curve for name, curve in curves.items()}
+
+
+def luminescence(results: Results, choice: Choice) -> Table:
+    if not len(results.exciton_energy):
+        return {}
+    photon_f = chosen.emission_energies(results)
+    return {
+        "photon_energy [eV]": photon_f,
+        "luminescence [1/eV]": results.luminescence(choice.temperature, photon_f),
+    }
+
+
+def lifetime(results: Results, choice: Choice) -> Table:
+    if "dispersion/mass" not in results:
+        return {}
+    temperature_t, setup = chosen.temperatures(choice), choice.setup | {"angle": None}
+    return {
+        "temperature [K]": temperature_t,
+        "thermal_lifetime [s]": np.array(
+            [results.thermal_lifetime(t, **setup) for t in temperature_t]
+        ),
+    }
+
+
+TABLES: dict[str, Callable[[Results, Choice], Table]] = {
     "spectra": spectra,
     "map": frequency_map,
     "dispersion": dispersion,
     "excitons": excitons,
+    "reflectance": reflectance,
+    "rotation": rotation,
+    "luminescence": luminescence,
+    "lifetime": lifetime,
 }
 
 

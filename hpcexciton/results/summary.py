@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import textwrap
+import warnings
 from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcexciton.response.processes import PROCESSES
 
 if TYPE_CHECKING:
     from hpcexciton.results.results import Results
+
+_CAUSES = ("solver", "window", "mesh")
 
 
 def summary(results: Results) -> str:
     sections = [
         _heading(results),
         _excitons(results),
+        _in_fields(results),
         _dispersion(results),
+        _errors(results),
         _checks(results),
         _costs(results),
     ]
@@ -39,10 +48,12 @@ def _heading(results: Results) -> list[str]:
         f"{gap:.3f} at {name}" for name, gap in _values(results, "bands/gap_at").items()
     )
     return [
-        f"{model.get('preset', model['kind'])}: {mesh} k-points, "
+        f"{model.get('preset', model['kind'])}{', bulk' * (results.dimension == 3)}: "
+        f"{mesh} k-points, "
         f"{bands['valence']} valence "
         f"and {bands['conduction']} conduction band(s), {results.attributes['ranks']} rank(s)",
         f"Direct gap: {results.gap:.4f} eV" + f" ({special})" * bool(special),
+        *([f"Point group: {results.point_group}"] if results.point_group else []),
     ]
 
 
@@ -62,14 +73,74 @@ def _excitons(results: Results) -> list[str]:
     return lines
 
 
+def _table(columns: dict[str, list[str]]) -> list[str]:
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+    return [
+        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+        for row in [list(columns), *zip(*columns.values(), strict=True)]
+    ]
+
+
+def _in_fields(results: Results) -> list[str]:
+    """How each exciton answers to light, and to static electric and magnetic fields."""
+    if not (count := len(results.exciton_energy)):
+        return []
+    found = {}
+    if results.dimension == 2:
+        found["Γ_rad (meV)"] = 1e3 * results.radiative_width(), ".4g"
+        found["τ_rad (ps)"] = 1e12 * results.radiative_lifetime(), ".4g"
+    if "excitons/diamagnetic_coefficient" in results:
+        found["diamagnetic (µeV/T²)"] = results["excitons/diamagnetic_coefficient"], ".3g"
+    if "excitons/polarisability" in results:
+        mean_n = np.einsum("naa->n", results["excitons/polarisability"]) / results.dimension
+        found["α (eV Å²/V²)"] = mean_n, ".4g"
+    if "excitons/layer_weight" in results:
+        found["interlayer"] = 1 - np.einsum("nll->n", results["excitons/layer_weight"]), "z.3f"
+    if "excitons/dipole_z" in results:
+        found["p_z (e Å)"] = results["excitons/dipole_z"], "z.3f"
+    columns = {
+        title: [format(x, form) if np.isfinite(x) else "-" for x in values_n]
+        + ["-"] * (count - len(values_n))
+        for title, (values_n, form) in found.items()
+    }
+    return _table({"exciton": [str(n + 1) for n in range(count)]} | columns)
+
+
+def _errors(results: Results) -> list[str]:
+    found = {name: errors for name in PROCESSES if (errors := results.errors(name))}
+    columns = {
+        cause: [_percent(errors[cause]) if cause in errors else "-" for errors in found.values()]
+        for cause in _CAUSES
+    }
+    lines = _table({"estimated error / peak": list(found)} | columns) if found else []
+    if (distance := results.errors("currents").get("relaxation")) is not None:
+        lines.append(f"Currents: about {_percent(distance)} from the limit of slow relaxation")
+    return lines
+
+
+def _percent(part: float) -> str:
+    return f"{100 * part:.{2 if part < 0.01 else 1}f} %"
+
+
 def _dispersion(results: Results) -> list[str]:
     if "dispersion/energy" not in results:
         return []
     rows = zip(results["dispersion/q"], results["dispersion/energy"], strict=True)
-    return ["Qx (1/Å)  Qy (1/Å)  energies (eV)"] + [
-        f"{q_a[0]:8.4f}  {q_a[1]:8.4f}  " + " ".join(f"{energy:8.5f}" for energy in energy_n)
+    lines = ["".join(f"Q{axis} (1/Å)  " for axis in "xyz"[: results.dimension]) + "energies (eV)"]
+    lines += [
+        "".join(f"{q:8.4f}  " for q in q_a) + " ".join(f"{energy:8.5f}" for energy in energy_n)
         for q_a, energy_n in rows
     ]
+    if "dispersion/mass" in results:
+        light, heavy = np.linalg.eigvalsh(results["dispersion/mass"])
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always")
+            times = [f"{1e12 * results.thermal_lifetime(t):.4g} ps at {t} K" for t in (4, 77, 300)]
+        lines.append(f"Mass of the lowest branch: {light:.3f} to {heavy:.3f} electron masses")
+        lines.append(f"Thermal radiative lifetime: {', '.join(times)}")
+        for doubt in dict.fromkeys(str(doubt.message) for doubt in doubts):
+            lines.append(textwrap.fill(f"Warning: {doubt}", 100, subsequent_indent="  "))
+    return lines
 
 
 def _checks(results: Results) -> list[str]:
@@ -86,7 +157,7 @@ def _checks(results: Results) -> list[str]:
 
     listed("Spread of A-D (a check of the algebra, not of the mesh)", "spread")
     listed("Breaking of the lattice's symmetry", "symmetry")
-    if "step_per_broadening" in found:
+    if "step_per_broadening" in found and not results.paths("diagnostics/error"):
         room = found.get("supercell_per_radius")
         lines.append(
             f"Mesh: energy step {found['step_per_broadening']:.1f} × the broadening; supercell "

@@ -14,6 +14,7 @@ from hpcexciton.planning.gaps import Survey
 from hpcexciton.planning.job import Job
 from hpcexciton.planning.point_group import point_group
 from hpcexciton.progress import Progress
+from hpcexciton.response.measurements import conductivity_units
 from hpcexciton.response.processes import PROCESSES, Crystal, Request
 from hpcexciton.solvers.convergence import Response
 from hpcexciton.storage.hdf5 import Field, Fields
@@ -73,13 +74,15 @@ class Record:
         if "sum-frequency" in request.processes:
             axes = "pump_energy" * request.pump.ndim
             self.add("response/pump_energy", request.pump, "eV", "ħω of the second field", axes)
+        dimension = self.lattice.dimension
+        kind = "sheet" if dimension == 2 else "bulk"
         for group, response in responses.items():
             for (name, method, component), sigma in response.spectra.items():
                 process = PROCESSES[name]
-                what = f"sheet conductivity {component} for {process.title}, method {method}"
+                what = f"{kind} conductivity {component} for {process.title}, method {method}"
                 axes = "photon_energy" + " pump_energy" * (sigma.ndim - 1)
                 path = spectrum_path(group, name, method, component)
-                self.add(path, sigma, process.units, what, axes)
+                self.add(path, sigma, conductivity_units(process.rank, dimension), what, axes)
 
     def add_bases(
         self, responses: dict[str, Response], crystal: Crystal, model: Model | None

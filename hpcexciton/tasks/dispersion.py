@@ -1,7 +1,7 @@
 """`dispersion`: exciton energies along a path of the centre-of-mass momentum Q."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from hpcexciton.analysis import diagnostics
+from hpcexciton.analysis.excitons import add_excitons
 from hpcexciton.arrays import Array, k_last
 from hpcexciton.bse.bands import Bands, solve_bands, solve_points
 from hpcexciton.bse.channels import Channels, Convolution
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
+from hpcexciton.bse.operators import Position
 from hpcexciton.crystal.kpath import KPath, path_through, special_points, standard_path
 from hpcexciton.input.settings import Input
 from hpcexciton.input.values import suggestion
@@ -26,6 +28,10 @@ from hpcexciton.storage.hdf5 import Field
 from hpcexciton.storage.record import Record
 from hpcexciton.tasks.run import checked_plan, warn_unless_converged
 from hpcexciton.tasks.session import Session, open_session
+from hpcexciton.units import HBAR2_OVER_M
+
+MASS_STEP = 0.03  # over the lattice constant: the momenta that give the mass are this, and twice it
+PARABOLIC = 0.1  # by how much the curvatures at the two may differ
 
 
 def dispersion(
@@ -75,7 +81,7 @@ def disperse(session: Session, job: Job, overwrite: bool) -> Results:
     energy_qn, residual = np.full((len(path.k_ka), count), np.nan), 0.0
     with progress.stage("dispersion") as advance:
         for q, momentum_a in enumerate(path.k_ka):
-            states = _states_at(job, bands, channels, momentum_a)
+            states = _states_at(job, bands, channels, momentum_a, count)
             energy_qn[q, : len(states.energy_n)] = states.energy_n[:count]
             require_stable(job, states.energy_n)
             residual = max(residual, states.residual)
@@ -83,6 +89,10 @@ def disperse(session: Session, job: Job, overwrite: bool) -> Results:
 
     record = Record(job.settings, job.model.lattice, job.notes)
     record.add_bands(bands, plan.survey)
+    record.add_point_group(job, session.team)
+    if job.model.lattice.dimension == 2:  # only a sheet has a radiative lifetime
+        with progress.stage("mass"):
+            residual = max(residual, _add_rest_and_mass(record, job, bands, channels))
     diagnostics.check_bands(record, bands, plan.survey)
     diagnostics.check_excitons(record, residual)
     record.fields |= {
@@ -98,11 +108,51 @@ def disperse(session: Session, job: Job, overwrite: bool) -> Results:
     )
 
 
-def _states_at(job: Job, bands: Bands, channels: Channels | None, momentum_a: Array) -> States:
+def _add_rest_and_mass(record: Record, job: Job, bands: Bands, channels: Channels | None) -> float:
+    """What the thermal lifetime needs: the excitons at Q = 0, and a mass. Returns the residual."""
+    rest = _states_at(job, bands, channels, np.zeros(2), job.settings.solver.excitons)
+    order = job.settings.response.derivative_order
+    add_excitons(record, job, rest, Position(bands, order, job.lattice_axes, job.dtype))
+
+    def rise(momentum_a: Array) -> float:
+        energy_n = _states_at(job, bands, channels, momentum_a, 1).energy_n
+        return float(energy_n[0] - rest.energy_n[0]) if len(energy_n) else np.nan
+
+    step = MASS_STEP / job.model.lattice.constant
+    if len(rest.energy_n) and (mass_ab := _mass(rise, step)) is not None:
+        what = "of the lowest branch at Q = 0"
+        record.add("dispersion/mass", mass_ab, "electron masses", what, "cartesian cartesian")
+    else:
+        record.notes.append(
+            "The lowest branch is no rising parabola at Q = 0, so it has no mass, and there is no "
+            "thermal lifetime."
+        )
+    return rest.residual
+
+
+def _mass(rise: Callable[[Array], float], step: float) -> Array | None:
+    """M in E(Q) − E(0) = ħ² Q·M⁻¹·Q/2, from three directions, if that form holds."""
+    along_sa = np.array([[1, 0], [0, 1], [0.5**0.5, 0.5**0.5]])
+    near_s, far_s = (
+        np.array([2 * rise(length * along_a) / length**2 for along_a in along_sa])
+        for length in (step, 2 * step)
+    )
+    if not (abs(far_s - near_s) < PARABOLIC * near_s).all():
+        return None
+    xx, yy, diagonal = near_s
+    xy = diagonal - (xx + yy) / 2
+    return HBAR2_OVER_M * np.linalg.inv([[xx, xy], [xy, yy]]) if xx * yy > xy**2 else None
+
+
+def _states_at(
+    job: Job, bands: Bands, channels: Channels | None, momentum_a: Array, count: int
+) -> States:
     """The hole stays on the mesh and the electron moves to k + Q, so Q is free of the mesh."""
     model, slab, window = job.model, bands.slab, job.window
     moved_kd = bands.states.k_kd + model.lattice.reciprocal.fractional(momentum_a)
-    moved = solve_points(model, slab, window, moved_kd, lambda _: None)
+    moved = bands.solution  # at rest, the states must keep the phases that `bands` has
+    if momentum_a.any():
+        moved = solve_points(model, slab, window, moved_kd, lambda _: None)
     conduction = Bloch(moved_kd, moved.coeff_kng[:, window.c])
     transition_cvk = k_last(
         moved.energy_kn[:, window.c, None] - bands.solution.energy_kn[:, None, window.v], float
@@ -118,10 +168,8 @@ def _states_at(job: Job, bands: Bands, channels: Channels | None, momentum_a: Ar
         direct = Convolution(slab, replace(channels, electron_kce=electron_kcs), job.dtype)
     hamiltonian = Hamiltonian(slab, transition_cvk, direct, exchange_xp)
     on_one_site_cvk = np.einsum("kc,kv->cvk", electron_kcs[..., 0].conj(), hole_kvs[..., 0])
-    solver = job.settings.solver
-    return lowest_excitons(
-        hamiltonian, on_one_site_cvk.reshape(1, -1), solver.excitons, solver.residual
-    )
+    residual = job.settings.solver.residual
+    return lowest_excitons(hamiltonian, on_one_site_cvk.reshape(1, -1), count, residual)
 
 
 def _path(job: Job) -> KPath:

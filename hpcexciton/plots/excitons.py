@@ -1,0 +1,120 @@
+"""Pictures of the excitons themselves. Those of bulk are slices, across z and across y."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+
+from hpcexciton.arrays import AXES, Array, peak
+from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.plots import style
+from hpcexciton.plots.spectra import Named
+from hpcexciton.results.choice import Choice
+from hpcexciton.results.cube import reach_of
+from hpcexciton.results.results import Results
+
+MOST_LEVELS = 6
+NARROW = 0.15  # of the zone: an exciton that fills less than this of its width is shown enlarged
+Plane = list[int]  # the two axes that a picture shows
+
+
+def draw_excitons(files: Named, _: Choice) -> Figure | None:
+    """For each level of the first file, |ψ|² in the Brillouin zone and about a fixed hole."""
+    results = next(iter(files.values()))
+    if "excitons/density_k" not in results:
+        return None
+    density_lk, density_lp = (results[f"excitons/density_{space}"][:MOST_LEVELS] for space in "kr")
+    count, lattice = len(density_lk), Lattice(results["crystal/lattice"])
+    planes = [[0, 1], [0, 2]][: lattice.dimension - 1]
+    figure, axes_s = style.panels(2 * len(planes), count, max(2.0, 3 / count), 2.05)
+    zone_sl, hole_sl = np.reshape(np.array(axes_s, object), (2, len(planes), count))
+    for level in range(count):
+        n = np.searchsorted(results["excitons/level"], level)
+        title = f"{results.exciton_energy[n]:.4f} eV ×{results['excitons/degeneracy'][n]}"
+        axes_s[level].set_title(title)
+        on_mesh = density_lk[level].reshape(results.input["mesh"]["size"])
+        for s, plane in enumerate(planes):
+            _in_zone(zone_sl[s, level], lattice, on_mesh, plane)
+            _about_hole(hole_sl[s, level], results, lattice, density_lp[level], plane)
+            zone_sl[s, 0].set_ylabel(f"$k_{AXES[plane[1]]}$ (1/Å)")
+            hole_sl[s, 0].set_ylabel(f"${AXES[plane[1]]}$ (Å)")
+    return figure
+
+
+def _cell_corners(lattice: Lattice) -> Array:
+    """The Wigner-Seitz cell of a sheet, as a closed polygon."""
+    u, v, w = lattice.cartesian(lattice.shortest_sd)
+    faces = [u, -w, v, -u, w, -v, u, -w]
+    return np.array([np.linalg.solve([a, b], [a @ a / 2, b @ b / 2]) for a, b in pairwise(faces)])
+
+
+def _in_zone(axes: Axes, lattice: Lattice, on_mesh: Array, plane: Plane) -> None:
+    """The plane passes through the densest k-point."""
+    from scipy.ndimage import map_coordinates
+
+    reciprocal, shape = lattice.reciprocal, np.array(on_mesh.shape)
+    densest = np.flatnonzero(on_mesh.ravel() >= 0.999 * on_mesh.max())[0]
+    centre_a = reciprocal.fold(
+        reciprocal.cartesian(np.unravel_index(densest, shape) / shape)[None]
+    )[0]
+    face_sa = reciprocal.cartesian(reciprocal.shortest_sd)
+    reach = 0.75 * peak(np.linalg.norm(face_sa[:, plane], axis=1))
+    if lattice.dimension == 2:
+        reach = 1.25 * peak(_cell_corners(reciprocal))
+    width = float(np.mean(on_mesh > 0.01 * on_mesh.max())) ** (1 / lattice.dimension)
+    if width < NARROW:
+        reach *= 1.5 * max(width, 2 / shape.min())
+    else:
+        centre_a[plane] = 0
+    offset_yxa = np.stack(np.meshgrid(*[np.linspace(-reach, reach, 300)] * 2), axis=-1)
+    pixel_yxa = centre_a + offset_yxa @ np.eye(lattice.dimension)[plane]
+    index_dyx = np.moveaxis(reciprocal.fractional(pixel_yxa) * shape, -1, 0)
+    image_yx = map_coordinates(on_mesh, index_dyx, order=3, mode="grid-wrap")
+    x, y = centre_a[plane]
+    extent = (x - reach, x + reach, y - reach, y + reach)
+    axes.imshow(image_yx, origin="lower", extent=extent, cmap="magma", vmin=0)
+    # A point lies in the zone if it is on the near side of every face.
+    beyond_yx = (2 * abs(pixel_yxa @ face_sa.T) / (face_sa**2).sum(axis=1)).max(axis=-1)
+    if beyond_yx.min() < 0.999 and beyond_yx.max() > 1.001:
+        axes.contour(beyond_yx, [1.0001], extent=extent, colors="white", linewidths=0.6)
+    for a in {*range(lattice.dimension)} - {*plane}:
+        where = f"$k_{AXES[a]}$ = {centre_a[a]:z.2f}"
+        axes.text(0.04, 0.04, where, color="white", fontsize=7, transform=axes.transAxes)
+    axes.set_xlabel("$k_x$ (1/Å)")
+
+
+def _about_hole(
+    axes: Axes, results: Results, lattice: Lattice, density_p: Array, plane: Plane
+) -> None:
+    """Of bulk, the sites are shown that lie within half a lattice constant of the hole's plane."""
+    point_pa = results["excitons/density_r_point"]
+    reach = max(reach_of(np.linalg.norm(point_pa, axis=1), density_p, 0.97), 2 * lattice.constant)
+    near_p = (abs(np.delete(point_pa, plane, axis=1)) < 0.501 * lattice.constant).all(axis=1)
+    point_pa, density_p = point_pa[near_p][:, plane], density_p[near_p]
+    if results.input["model"]["kind"] == "pseudopotential":
+        # The points are a grid, so each is drawn as its own small cell.
+        spacing = np.sort(np.linalg.norm(point_pa, axis=1))[1]
+        corner_sa = _cell_corners(lattice) * spacing / lattice.constant
+        tiles = PolyCollection(
+            list(point_pa[:, None] + corner_sa),
+            array=density_p,
+            cmap="magma",
+            edgecolors="face",
+            linewidths=0.2,
+            rasterized=True,
+        )
+        tiles.set_norm(PowerNorm(0.6, 0))
+        axes.add_collection(tiles)
+        axes.set_facecolor("black")
+    else:
+        # Orbitals above one another add up; the area of a disc shows the probability.
+        point_pa, site_p = np.unique(point_pa.round(2) + 0.0, axis=0, return_inverse=True)
+        density_p = np.bincount(site_p.ravel(), density_p)
+        full = (0.85 * lattice.constant * 52 / reach) ** 2
+        size_p = full * density_p / max(density_p.max(), 1e-300)
+        axes.scatter(point_pa[:, 0], point_pa[:, 1], s=size_p, color=style.BLUE, linewidths=0)
+    axes.plot(0, 0, "+", color=style.RED, markersize=6)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="$x$ (Å)")

@@ -1,0 +1,131 @@
+"""Spectra as a laboratory gives them: absorbance, optical constants and photocurrents."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hpcexciton.arrays import Array, peak
+from hpcexciton.plots import style
+from hpcexciton.plots.spectra import Named
+from hpcexciton.response.measurements import INJECTION_UNITS, SHIFT_UNITS
+from hpcexciton.results.choice import WEAK, Choice, allowed, components, held
+from hpcexciton.results.results import Results
+from hpcexciton.units import HBAR
+
+_LIGHTS = {"x": "along x", "y": "along y", "+": "circular +", "-": "circular −"}
+
+
+def spectrum(axes: Axes, results: Results, values_f: Array, **look: Any) -> Any:
+    order_f = np.argsort(results.photon_energy)
+    return axes.plot(results.photon_energy[order_f], values_f[order_f], **look)[0]
+
+
+def draw_absorbance(files: Named, choice: Choice) -> Figure | None:
+    curves = {}
+    for name, results in files.items():
+        lights = [one[0] for one in held(results, "linear") if one in ("xx", "yy")]
+        lights += ["+", "-"] * results.has_tensor("linear")
+        for light in lights[: 1 if len(files) > 1 else None] * (results.dimension == 2):
+            absorbed_f = results.absorbance(light, **choice.setup)
+            curves[name if len(files) > 1 else _LIGHTS[light]] = results, 100 * absorbed_f
+    if not curves:
+        return None
+    figure, (axes,) = style.panels(1, 1, 6.4, 2.6)
+    lines = [
+        spectrum(axes, *curve, linestyle="-" if len(files) > 1 else dash)
+        for curve, dash in zip(curves.values(), style.dashes(), strict=False)
+    ]
+    style.literal_legend(axes, lines, list(curves))
+    axes.set(xlabel=style.PHOTON_LABEL, ylabel="Absorbance (%)", xmargin=0, ylim=(0, None))
+    return figure
+
+
+def draw_permittivity(files: Named, choice: Choice) -> Figure | None:
+    """ε, n + ik and the absorption coefficient of bulk, along each axis that differs."""
+    curves = {}
+    for name, results in files.items():
+        names = components(results, "linear", choice) if results.dimension == 3 else []
+        for axis in sorted(one[0] for one in names if one[0] == one[1]):
+            curves[f"{name}, " * (len(files) > 1) + f"along {axis}"] = results, axis
+    if not curves:
+        return None
+    figure, (epsilon, index, absorption) = style.panels(3, 1, 6.4, 2.0, sharex=True)
+    lines = []
+    for n, (results, axis) in enumerate(curves.values()):
+        for axes, values_f in (
+            (epsilon, results.permittivity(2 * axis)),
+            (index, results.refractive_index(axis)),
+        ):
+            spectrum(axes, results, values_f.real, color=f"C{n}", linestyle=(0, (4, 2)))
+            spectrum(axes, results, values_f.imag, color=f"C{n}")
+        lines.append(spectrum(absorption, results, results.absorption_coefficient(axis)))
+    labels = list(curves)
+    results, axis = next(iter(curves.values()))
+    if len(files) == 1 and results.spectra(independent=True):
+        free_f = results.absorption_coefficient(axis, independent=True)
+        lines.append(spectrum(absorption, results, free_f, color=style.SKY, zorder=1))
+        labels.append(f"along {axis}, no interaction")
+    style.literal_legend(absorption, lines, labels)
+    epsilon.set(ylabel="Permittivity ε", xmargin=0)
+    epsilon.legend(epsilon.lines[:2], ["real part", "imaginary part"])
+    index.set(ylabel="Refractive index", xmargin=0)
+    index.legend(index.lines[:2], ["$n$", "$k$"])
+    absorption.set(xlabel=style.PHOTON_LABEL, ylabel="Absorption (1/cm)", xmargin=0, ylim=(0, None))
+    absorption.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
+    return figure
+
+
+def _currents(results: Results, choice: Choice) -> dict[str, dict[str, Array]]:
+    """The curves of each kind of current, without those that are only noise beside the rest."""
+    names = held(results, "rectification")
+    even = allowed(results, "rectification", symmetric=2)
+    # Of two components that differ only in sign, one will do.
+    pairs = [(name, name[0] + name[:0:-1]) for name in allowed(results, "rectification")]
+    odd = sorted({min(pair) if pair[1] in names else pair[0] for pair in pairs if len({*pair}) > 1})
+    if choice.component in names:
+        even = odd = [str(choice.component)]
+    (shift, shift_units), (rate, rate_units) = (
+        units[results.dimension] for units in (SHIFT_UNITS, INJECTION_UNITS)
+    )
+    # A rate of injection counts as the current that it builds up within the lines' lifetime.
+    lifetime = HBAR / (2 * results.input["response"]["broadening"])
+    kinds: dict[str, Any] = {
+        f"Shift current\n({shift_units})": (results.shift_current, even, 1 / shift),
+        f"Injection, circular light\n({rate_units})": (
+            results.injection_current,
+            odd,
+            lifetime / rate,
+        ),
+    }
+    if results.paths("currents"):
+        linear = partial(results.injection_current, light="linear")
+        kinds[f"Injection, linear light\n({rate_units})"] = linear, even, lifetime / rate
+    size = {
+        (kind, name): peak(current(name)) * to_si
+        for kind, (current, some, to_si) in kinds.items()
+        for name in some
+    }
+    least = max([*size.values(), 1e-300]) * WEAK
+    return {
+        kind: curves
+        for kind, (current, some, _) in kinds.items()
+        if (curves := {name: current(name) for name in some if size[kind, name] >= least})
+    }
+
+
+def draw_currents(files: Named, choice: Choice) -> Figure | None:
+    """Shift and injection currents of the first file."""
+    results = next(iter(files.values()))
+    if not (rows := _currents(results, choice)):
+        return None
+    figure, axes_s = style.panels(len(rows), 1, 6.4, 2.6, sharex=True)
+    for axes, (label, curves) in zip(axes_s, rows.items(), strict=True):
+        for (name, current_f), dash in zip(curves.items(), style.dashes(), strict=False):
+            spectrum(axes, results, current_f, linestyle=dash, label=f"${name}$")
+        axes.set(ylabel=label, xmargin=0)
+        style.legend_beside(axes)
+    axes_s[-1].set_xlabel(style.PHOTON_LABEL)
+    return figure

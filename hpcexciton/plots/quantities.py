@@ -1,0 +1,54 @@
+"""What a spectrum is drawn as: σ, except that the nonlinear response of bulk is known by its χ."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcexciton.arrays import Array
+from hpcexciton.response.measurements import conductivity_units, susceptibility_units
+from hpcexciton.response.processes import PROCESSES
+from hpcexciton.results.results import Results
+
+PARTS: dict[str, tuple[Callable[[Array], Array], str]] = {
+    "abs": (np.abs, "|{}|"),
+    "real": (np.real, r"\mathrm{{Re}}\,{}"),
+    "imag": (np.imag, r"\mathrm{{Im}}\,{}"),
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _as_chi(results: Results, process: str) -> bool:
+    return results.dimension == 3 and process not in ("linear", "rectification")
+
+
+def _exponent(results: Results, process: str) -> int:
+    """σ is drawn in this power of ten of its SI unit: from µS, a factor nm for each metre."""
+    power = PROCESSES[process].rank - results.dimension
+    return 6 if power < 0 else -6 - 9 * power
+
+
+def shown_values(
+    results: Results,
+    process: str,
+    method: str | None,
+    component: str | None,
+    independent: bool = False,
+) -> Array:
+    if _as_chi(results, process):
+        return results.susceptibility(process, method, component, independent=independent)
+    sigma = results.conductivity(process, method, component, independent=independent)
+    return sigma * 10.0 ** -_exponent(results, process)
+
+
+def symbol_and_units(results: Results, process: str) -> tuple[str, str]:
+    rank, exponent = PROCESSES[process].rank, _exponent(results, process)
+    if _as_chi(results, process):
+        return "χ", susceptibility_units(rank, 3)
+    prefix = "µ" if exponent == -6 else f"10{str(exponent).translate(_SUPERSCRIPTS)} "
+    return "σ", prefix + conductivity_units(rank, results.dimension)
+
+
+def label(results: Results, process: str, indices: str, part: str) -> str:
+    symbol, units = symbol_and_units(results, process)
+    tensor = f"{symbol}^{{({PROCESSES[process].rank - 1})}}_{{{indices}}}"
+    return f"${PARTS[part][1].format(tensor)}$ ({units})"

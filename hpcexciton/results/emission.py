@@ -1,0 +1,125 @@
+"""The light that the listed excitons give off. docs/experiments.md has the assumptions."""
+
+from typing import Any
+from warnings import warn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcexciton.arrays import Array
+from hpcexciton.errors import InputError
+from hpcexciton.response.interface import escape_cone
+from hpcexciton.response.media import HC
+from hpcexciton.results.datasets import Datasets
+from hpcexciton.results.setup import Setup
+from hpcexciton.units import E2_OVER_HBAR, HBAR, HBAR2_OVER_M, VACUUM_IMPEDANCE
+
+BOLTZMANN = 8.617333262e-5  # eV/K
+# A dark state's strength is the eigensolver's noise: under this part of the brightest one's,
+# or, where all are dark, under the second number.
+DARK, ALL_DARK = 1e-6, 1e-10
+_NO_DECAY = "In bulk an exciton and light form a polariton, which does not decay."
+
+
+class Emission(Datasets):
+    def radiative_width(self, **setup: Any) -> Array:
+        """The full width in eV with which each exciton at rest decays into light; 0 if it is dark.
+
+        `setup` takes cover, substrate, oxide_nm and base.
+        """
+        where = self._surroundings("radiative_width", setup)
+        with np.errstate(invalid="ignore"):
+            interface = where.at(self.exciton_energy)
+            return self._coupling() * (1 / (interface.above_p + interface.below_fp)[:, 0]).real
+
+    def radiative_lifetime(self, **setup: Any) -> Array:
+        """ħ over that width, in s. It is infinite for a dark exciton."""
+        self._only_for(2, "radiative_lifetime", _NO_DECAY)
+        with np.errstate(divide="ignore"):
+            return HBAR / self.radiative_width(**setup)
+
+    def thermal_lifetime(
+        self, temperature: float, mass: float | None = None, **setup: Any
+    ) -> float:
+        """The radiative lifetime in s of a gas of the listed excitons, at a temperature in K.
+
+        Only the few within the light cone can decay. `mass` is in electron masses; a result of
+        `dispersion` knows its own. `setup` takes a cover and a substrate that does not absorb.
+        """
+        where, energy_n = self._surroundings("thermal_lifetime", setup), self.exciton_energy
+        substrate = where.substrate
+        if where.oxide_nm is not None or not isinstance(substrate, int | float) or substrate <= 0:
+            raise InputError(
+                "thermal_lifetime needs a substrate that is a real number above zero, and no oxide."
+            )
+        if mass is None:
+            if "dispersion/mass" not in self:
+                raise InputError(
+                    f"{self._name} holds no exciton mass. `dispersion` finds it, if the lowest "
+                    "branch is a parabola at Q = 0; or give mass= in electron masses."
+                )
+            mass = float(np.sqrt(np.linalg.det(self["dispersion/mass"])))
+        if not 0 < mass < np.inf:
+            raise InputError(f"the mass must be above zero, in electron masses, but is {mass}.")
+        population_n = self._population(temperature)
+        if "dispersion/energy" in self and self["dispersion/energy"].min() < energy_n[0] - 1e-4:
+            warn(
+                "the lowest exciton is not at Q = 0. The thermal lifetime leaves out those dark "
+                "states, so it is too short.",
+                stacklevel=2,
+            )
+        # The kinetic energy at the light line of vacuum, against k_B T.
+        light_n = 2 * np.pi * energy_n / (1e4 * HC)
+        cone_n = HBAR2_OVER_M * light_n**2 / (2 * mass * BOLTZMANN * temperature)
+        width = population_n @ (self._coupling() * cone_n) * escape_cone(where.cover, substrate)
+        return float(HBAR / width) if width > 0 else np.inf
+
+    def luminescence(self, temperature: float, energy: ArrayLike | None = None) -> Array:
+        """Photons per eV from the listed excitons at a temperature in K, with an area of one.
+
+        `energy` is by default `photon_energy`. Each line has the run's broadening.
+        """
+        energy_n, strength_n = self.exciton_energy, self._strength()
+        if not strength_n.any():
+            raise InputError(f"every exciton in {self._name} is dark. Raise solver.excitons.")
+        bright_n = strength_n > 0
+        rate_n = self._population(temperature, bright_n) * (strength_n * energy_n**2)[bright_n]
+        if energy is None and "response/photon_energy" not in self:
+            raise InputError(f"{self._name} holds no photon energies. Give energy= in eV.")
+        apart_fn = np.subtract.outer(
+            self.photon_energy if energy is None else np.asarray(energy, float), energy_n[bright_n]
+        )
+        line_fn = self._broadening / np.pi / (apart_fn**2 + self._broadening**2)
+        return line_fn @ rate_n / rate_n.sum()
+
+    def _surroundings(self, what: str, given: dict[str, Any]) -> Setup:
+        self._only_for(2, what, _NO_DECAY)
+        if given.get("angle"):
+            raise InputError(f"{what} does not depend on a beam's angle. Leave it out.")
+        return Setup.of(self.input["interaction"], given)
+
+    def _strength(self) -> Array:
+        if "excitons/strength" not in self:
+            raise InputError(f"{self._name} lists no excitons. Run with solver.excitons above 0.")
+        strength_n = self["excitons/strength"]
+        return np.where(strength_n > max(DARK * strength_n.max(), ALL_DARK), strength_n, 0.0)
+
+    def _coupling(self) -> Array:
+        """2Z₀S in eV, for the pole σ = iS/(z − E) of each exciton along its own dipole."""
+        area = abs(np.linalg.det(self["crystal/lattice"]))
+        return 2 * VACUUM_IMPEDANCE * E2_OVER_HBAR * HBAR2_OVER_M * self._strength() / area
+
+    def _population(self, temperature: float, some_n: Array | slice = slice(None)) -> Array:
+        """Boltzmann's weights among some of the excitons."""
+        if not 0 < temperature < np.inf:
+            raise InputError(f"the temperature must be above zero, in K, but is {temperature}.")
+        bright_n, energy_n = self._strength() > 0, self.exciton_energy
+        thermal = BOLTZMANN * temperature
+        if bright_n.any() and energy_n[-1] - energy_n[bright_n][0] < 3 * thermal:
+            warn(
+                "the listed excitons end within 3 k_B T of the first bright one, so states that "
+                "count at that temperature may be missing. Raise solver.excitons.",
+                stacklevel=3,
+            )
+        weight_n = np.exp((energy_n[some_n][0] - energy_n[some_n]) / thermal)
+        return weight_n / weight_n.sum()

@@ -1,0 +1,173 @@
+"""What follows from a conductivity alone: susceptibilities, optical constants and currents."""
+
+from warnings import warn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcexciton.arrays import AXES, Array, peak
+from hpcexciton.errors import InputError
+from hpcexciton.response import measurements
+from hpcexciton.response.media import HC
+from hpcexciton.response.processes import PROCESSES, incoming
+from hpcexciton.results.datasets import GROUPS, Datasets, named
+from hpcexciton.units import HBAR
+
+MOST_SKEW = 0.01  # ε_ab over the peak of χ_aa, for an axis that counts as a principal one
+_FOR_SHEETS = "A sheet has susceptibility(…, thickness=) and absorbance."
+
+
+class Tensors(Datasets):
+    def susceptibility(
+        self,
+        process: str,
+        method: str | None = None,
+        component: str | None = None,
+        *,
+        thickness: float | None = None,
+        independent: bool = False,
+    ) -> Array:
+        """χ of bulk in 1 or pm/V, and of a sheet in nm or nm²/V.
+
+        With a `thickness` in Å, a sheet gives the χ of that much bulk.
+        """
+        if thickness is not None:
+            self._only_for(2, "a thickness", "Leave it out.")
+        sigma = self.conductivity(process, method, component, independent=independent)
+        process = named(process, PROCESSES)
+        pump = self["response/pump_energy"] if process == "sum-frequency" else 0.0
+        z = incoming(process, self.photon_energy, np.asarray(pump), self._broadening)
+        return measurements.susceptibility(sigma, z, self.dimension, thickness)
+
+    def d_coefficient(
+        self,
+        component: str | None = None,
+        method: str | None = None,
+        *,
+        thickness: float | None = None,
+        independent: bool = False,
+    ) -> Array:
+        """d = χ⁽²⁾/2 of SHG, in pm/V. A sheet needs its `thickness` in Å."""
+        if thickness is None:
+            self._only_for(3, "d_coefficient with no thickness", "Give thickness= in Å.")
+        chi = self.susceptibility(
+            "shg", method, component, thickness=thickness, independent=independent
+        )
+        return chi / 2
+
+    def permittivity(
+        self,
+        component: str | None = None,
+        method: str | None = None,
+        *,
+        background: float = 1.0,
+        independent: bool = False,
+    ) -> Array:
+        """ε = 1 + χ of bulk. A `background` in place of the 1 stands for the missing bands."""
+        self._only_for(3, "permittivity", _FOR_SHEETS)
+        chi = self.susceptibility("linear", method, component, independent=independent)
+        unit = np.eye(3)[..., None] if component is None else len(set(component.lower())) == 1
+        return chi + background * unit
+
+    def refractive_index(
+        self,
+        axis: str = "x",
+        method: str | None = None,
+        *,
+        background: float = 1.0,
+        independent: bool = False,
+    ) -> Array:
+        """n + ik = √ε of bulk, for light whose field lies along a principal axis."""
+        self._only_for(3, "refractive_index", _FOR_SHEETS)
+        axis = named(axis, AXES)
+        epsilon_f = self.permittivity(
+            2 * axis, method, background=background, independent=independent
+        )
+        for key in self.spectra(independent):
+            if key[:2] == self._resolve("linear", method, independent) and key[2].count(axis) == 1:
+                skew_f = self.susceptibility(*key, independent=independent)
+                if peak(skew_f) > MOST_SKEW * peak(epsilon_f - background):
+                    warn(
+                        f"{axis} is not a principal axis of ε, so √ε_{2 * axis} is not the index "
+                        "of any wave. Diagonalise the permittivity, or turn the crystal.",
+                        stacklevel=2,
+                    )
+                    break
+        return np.sqrt(epsilon_f)
+
+    def absorption_coefficient(
+        self,
+        axis: str = "x",
+        method: str | None = None,
+        *,
+        background: float = 1.0,
+        independent: bool = False,
+    ) -> Array:
+        """α = 4πk/λ of bulk, in 1/cm: the intensity falls as exp(−αx)."""
+        self._only_for(3, "absorption_coefficient", _FOR_SHEETS)
+        index_f = self.refractive_index(
+            axis, method, background=background, independent=independent
+        )
+        return 4 * np.pi * index_f.imag * self.photon_energy / (1e-4 * HC)
+
+    def polarised(
+        self,
+        process: str,
+        incoming: str | ArrayLike,
+        outgoing: str | ArrayLike,
+        method: str | None = None,
+        *,
+        independent: bool = False,
+    ) -> Array:
+        """The conductivity for light of one polarisation, seen through an analyser.
+
+        Each is "x", "y", "z", "+", "-", an angle from x in radians, or a vector.
+        """
+        tensor = self.conductivity(process, method, independent=independent)
+        process = named(process, PROCESSES)
+        light_a, analyser_a = (measurements.jones(one, len(tensor)) for one in (incoming, outgoing))
+        return measurements.polarised(tensor, process, PROCESSES[process].rank, light_a, analyser_a)
+
+    def shift_current(
+        self, component: str, method: str | None = None, *, independent: bool = False
+    ) -> Array:
+        """The direct current that linear light shifts, in nm µA/V², or µA/V² for bulk."""
+        current_f = self._current("shift", component, method, independent)
+        return measurements.SHIFT_UNITS[self.dimension][0] * current_f
+
+    def injection_current(
+        self,
+        component: str,
+        method: str | None = None,
+        *,
+        light: str = "circular",
+        independent: bool = False,
+    ) -> Array:
+        """The rate at which light injects current, in nm A/(V² s), or A/(V² s) for bulk.
+
+        Circular light needs a component such as "xxy". Linear light injects only in a magnet.
+        """
+        kinds = {"circular": "injection", "linear": "linear_injection"}
+        current_f = self._current(kinds[named(light, kinds)], component, method, independent)
+        return measurements.INJECTION_UNITS[self.dimension][0] * current_f
+
+    def _current(self, kind: str, component: str, method: str | None, independent: bool) -> Array:
+        """In SI units. Older files hold only the rectification, from which it is estimated."""
+        group, component = f"currents/{GROUPS[independent]}", component.lower()
+        if f"{group}/{kind}/{component}" in self:
+            return self[f"{group}/{kind}/{component}"]
+        sigma_f = self.conductivity("rectification", method, component, independent=independent)
+        if kind == "injection" and component[1] == component[2]:  # it is antisymmetric
+            return np.zeros(sigma_f.shape)
+        if kind == "linear_injection":
+            raise InputError(
+                f"{self._name} does not part the injection by linear light from the shift "
+                "current. Run the job again with this version."
+            )
+        warn(
+            f"{self._name} holds no /currents, so they come from the rectification. That ties the "
+            "relaxation rate to the line width, and can be half the peak away from the currents of "
+            "the literature. Run the job again with this version.",
+            stacklevel=3,
+        )
+        return sigma_f.real if kind == "shift" else sigma_f.imag * 2 * self._broadening / HBAR
