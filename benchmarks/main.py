@@ -1,189 +1,159 @@
 """python -m benchmarks.main [SECTION...] prints the tables of docs/performance.md."""
 
+import os
 import sys
 from functools import cache
-from itertools import product
-from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import ROOT, Run, Tables, input_file, probe, timed_run
+from benchmarks.jobs import (
+    A_TO_D,
+    BULK,
+    FEW_BANDS,
+    HONEYCOMB,
+    MATERIALS,
+    PLANE_WAVES,
+    UNFITTED,
+    job,
+)
+from benchmarks.measure import (
+    ROOT,
+    Run,
+    Tables,
+    against,
+    changed,
+    heading,
+    largest_error,
+    probe,
+    row,
+    timed_run,
+)
 from hpcexciton.parallel.team import Team
-from hpcexciton.planning import cost
 from hpcexciton.planning.job import load_job
+from hpcexciton.planning.memory import memory_per_rank
+from hpcexciton.planning.plan import make_plan
 from hpcexciton.plots import style
 
-PLANE_WAVES, HONEYCOMB = {"preset": "hbn-pseudopotential"}, {"preset": "hbn-tight-binding"}
-WANNIER = ROOT.parent / "shared/wannier90/mos2/mos2_hr.dat"
-A_TO_D = {"methods": ["A", "B", "C", "D"]}
-
-
-def job(model: dict[str, Any], size: int, **tables: dict[str, Any]) -> Tables:
-    base = {"model": model, "mesh": {"size": size}}
-    return changed(
-        base | {"response": {"components": ["xx", "xxx"], "independent_particles": False}}, **tables
-    )
-
-
-def changed(base: Tables, **tables: dict[str, Any]) -> Tables:
-    return base | {name: base.get(name, {}) | table for name, table in tables.items()}
-
-
-JOBS = {
-    "paper": job(PLANE_WAVES, 108),
-    "paper, 4 bands": job(PLANE_WAVES, 108, bands={"conduction": 3}),
-    "paper, 324²": job(PLANE_WAVES, 324),
-    "million": job(HONEYCOMB, 1008, response=A_TO_D, solver={"excitons": 0}),
-    "small": job(HONEYCOMB, 60),
-    "wannier": job(
-        {"kind": "wannier90", "path": str(WANNIER), "occupied": 7},
-        120,
-        bands={"valence": 2, "conduction": 2},
-        interaction={"r0": 41.47},
-        response=A_TO_D | {"photon_energy": {"start": 0.0, "stop": 4.0, "step": 0.004}},
-    ),
-}
-if not WANNIER.exists():
-    del JOBS["wannier"]
+ROUNDS = int(os.environ.get("ROUNDS", "1"))
+JOBS = {name: tables for name, (tables, _) in (MATERIALS | FEW_BANDS).items()} | UNFITTED | BULK
+ALL_BANDS = [name for name in MATERIALS if name.startswith(("MoS₂", "hBN"))]
 
 
 @cache
 def measured(name: str) -> Run:
-    """The median of three runs, or a single run of a long job."""
-    runs = [timed_run(JOBS[name])]
-    runs += [timed_run(JOBS[name]) for _ in range(2 if runs[0].seconds < 25 else 0)]
-    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+    return timed_run(JOBS[name])
 
 
-@cache
-def dense_run(size: int) -> Run:
-    return timed_run(job(HONEYCOMB, size, solver={"method": "dense"}))
+def foreseen(run: Run) -> str:
+    """What `check` says of the memory, over what it was."""
+    loaded, ranks = load_job(run.results.input), len(run.megabytes_r)
+    megabytes = memory_per_rank(loaded, make_plan(loaded, Team()), ranks) / 2**20
+    return f"{megabytes / max(run.megabytes_r):.2f}"
 
 
-def row(*cells: Any) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+def middle_and_range(ratios: list[float]) -> tuple[str, str]:
+    return f"{np.median(ratios):.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}"
 
 
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
+def _against_released(jobs: dict[str, tuple[Tables, float]]) -> None:
+    """The two take turns, since the machine's speed wanders."""
+    heading("job", "time (s)", "released", "speed-up", "memory (MB)", "released", "`check` over it")
+    for name, (tables, wanted) in jobs.items():
+        runs, old = [measured(name)], []
+        for _ in range(ROUNDS if wanted else 0):
+            old.append(timed_run(tables, released=True))
+            runs.append(timed_run(tables))
+        now, before = (np.mean([run.seconds for run in some] or np.nan) for some in (runs, old))
+        speed_up = against(before / now, wanted, least=True) if old else ""
+        memories = (
+            f"{max((run.megabytes for run in some), default=np.nan):.0f}" for some in (runs, old)
+        )
+        row(name, f"{now:.1f}", f"{before:.1f}", speed_up, *memories, foreseen(runs[0]))
 
 
-def against(value: float, target: float, pattern: str = ",.0f", least: bool = False) -> str:
-    met = value >= target if least else value <= target
-    return (
-        f"{value:{pattern}} ({'≥' if least else '≤'} {target:{pattern}}{'' if met else ', MISSED'})"
-    )
+def materials() -> None:
+    _against_released(MATERIALS)
 
 
-def table() -> None:
-    heading("job", "time (s)", "time (target)", "memory in MB (target)", "`check` says")
-    first = measured("paper")
-    limits = {
-        "paper": (200_000, 1024),
-        "paper, 4 bands": (1_200_000, 2560),
-        "million": (8000, 6144),
-        "wannier": (200_000, 1024),
-    }
-    for name in JOBS:
-        run = measured(name)
-        if name == "paper, 324²":
-            time, memory = (
-                against(run.seconds / first.seconds, 12, ".1f") + " × the first",
-                9 * sum(first.megabytes_r),
-            )
-        elif name == "small":
-            time, memory = (
-                against(dense_run(60).seconds / run.seconds, 20, least=True)
-                + " × faster than dense",
-                400,
-            )
-        else:
-            time, memory = against(run.in_ffts, limits[name][0]) + " F", limits[name][1]
-        with input_file(JOBS[name]) as path:
-            loaded = load_job(path)
-        plan = cost.make_plan(loaded, Team())
-        megabytes = 2 * cost.memory_per_rank(loaded, plan, 2) / 2**20
-        estimate = f"{megabytes:,.0f} MB, {cost.seconds(loaded, plan, 2):.0f} s"
-        row(name, f"{run.seconds:.1f}", time, against(sum(run.megabytes_r), memory), estimate)
-    run = timed_run(changed(JOBS["paper"], response={"independent_particles": True}))
-    row(
-        "`make run`",
-        f"{run.seconds:.1f}",
-        against(run.in_ffts, 800_000) + " F",
-        against(sum(run.megabytes_r), 3072),
-        "",
-    )
+def few_bands() -> None:
+    _against_released(FEW_BANDS)
 
 
 def accuracy() -> None:
-    heading("job", "largest error against a run 10 or 100 times tighter, over each spectrum's peak")
-    for name, tables in JOBS.items():
-        loose = measured(name).results
-        tolerance = 1e-4 if name in ("paper, 4 bands", "paper, 324²", "million") else 1e-5
-        tight = timed_run(changed(tables, solver={"tolerance": tolerance, "excitons": 0})).results
-        errors = [
-            np.abs(loose.conductivity(*key) - tight.conductivity(*key)).max()
-            / np.abs(tight.conductivity(*key)).max()
-            for key in tight.spectra()
-        ]
-        row(name, against(max(errors), 1e-3, ".1e"))
+    heading("job", "largest error against a run at 1e-5 that keeps its whole basis")
+    for name in [*MATERIALS, "small"]:
+        tight = {"tolerance": 1e-5, "excitons": 0, "store_basis": "360" not in name}
+        exact = timed_run(changed(JOBS[name], solver=tight)).results
+        row(name, against(largest_error(measured(name).results, exact), 1e-3, ".1e"))
 
 
-def middle_and_range(ratios: list[float], target: float, least: bool = False) -> tuple[str, str]:
-    return (
-        against(float(np.median(ratios)), target, ".2f", least),
-        f"{min(ratios):.2f} to {max(ratios):.2f}",
-    )
+def check() -> None:
+    heading("job", "time (s)", "memory (MB)", "`check` over it")
+    for name in UNFITTED:
+        run = measured(name)
+        row(name, f"{run.seconds:.1f}", f"{run.megabytes:.0f}", foreseen(run))
 
 
-def steps(run: Run) -> int:
-    names = ("position", "momentum")
-    paths = [f"/diagnostics/lanczos/response/{name}/steps" for name in names]
-    return sum(int(run.results[path]) for path in paths if path in run.results)
-
-
-def scaling() -> None:
-    """One and two ranks take turns, since the machine's speed wanders."""
-    heading("job", "speed-up", "range", "ideal job", "times on 1, 2 ranks (s)", "Lanczos steps")
-    for name, repeats in (("paper", 11), ("million", 5)):
-        pairs, ideal = [], []
-        for _ in range(repeats):
-            pairs.append([timed_run(JOBS[name], ranks) for ranks in (1, 2)])
-            ideal.append(list(probe("ideal", {}).values()))
-        seconds_r = np.median([[run.seconds for run in pair] for pair in pairs], axis=0)
-        row(
-            name,
-            *middle_and_range([one.seconds / two.seconds for one, two in pairs], 1.7, least=True),
-            f"{np.divide(*np.sum(ideal, axis=0)):.2f}",
-            ", ".join(f"{seconds:.1f}" for seconds in seconds_r),
-            ", ".join(str(steps(run)) for run in pairs[0]),
-        )
+def estimates() -> None:
+    heading("job", "error estimates over the rest of the run")
+    for name in [*list(MATERIALS)[:3], "`make run`", "small"]:
+        run = timed_run(changed(JOBS[name], solver={"error_estimates": True}))
+        seconds = float(run.results["/diagnostics/time/error_estimates"])
+        row(name, against(seconds / (run.seconds - seconds), 0.33))
 
 
 def kernel() -> None:
-    heading("job", "ranks", "H (ms)", "H over its bare FFTs")
-    for name, ranks in product(("paper", "million"), (1, 2)):
-        found = probe("apply", JOBS[name], ranks)
-        ratio = against(found["apply"] / found["ffts"], 2, ".2f")
-        row(name, ranks, f"{1e3 * found['apply']:.1f}", ratio)
+    heading("job", "H (ms)", "bare FFTs", "products at the GEMM's rate", "H over both", "GFlop/s")
+    for name in [*ALL_BANDS, "paper", "million"]:
+        found = probe("apply", JOBS[name])
+        times = (f"{1e3 * found[key]:.1f}" for key in ("apply", "ffts", "products"))
+        ratio = found["apply"] / (found["ffts"] + found["products"])
+        row(name, *times, against(ratio, 1.5), f"{found['rate'] / 1e9:.0f}")
+
+
+def bulk() -> None:
+    heading("job", "time (s)", "memory (MB)", "`check` over it", "steps", "time over the bare FFTs")
+    for name, tables in BULK.items():
+        run = measured(name)
+        steps = int(run.results["/diagnostics/lanczos/response/position/steps"])
+        chains = len(set("".join(tables["response"]["components"])))
+        ffts = probe("apply", tables)["ffts"] * steps * chains if "GaAs" in name else np.nan
+        row(
+            name,
+            f"{run.seconds:.0f}",
+            f"{run.megabytes:.0f}",
+            foreseen(run),
+            steps,
+            f"{run.seconds / ffts:.1f}",
+        )
+
+
+def scaling() -> None:
+    heading("job", "speed-up on two ranks", "range", "ideal job")
+    for name in ("paper", next(iter(MATERIALS))):
+        ratios, ideal = [], []
+        for _ in range(ROUNDS):
+            ratios.append(timed_run(JOBS[name], 1).seconds / timed_run(JOBS[name]).seconds)
+            ideal.append(list(probe("ideal", {}).values()))
+        row(name, *middle_and_range(ratios), f"{np.divide(*np.sum(ideal, axis=0)):.2f}")
 
 
 def traffic() -> None:
-    heading("job", "ranks", "transposes", "with neighbours", "reductions", "messages", "MB")
-    for name, ranks in product(("paper", "million"), (2, 4, 8)):
-        *counts, sent = probe("traffic", JOBS[name], ranks).values()
-        row(name, ranks, *map(int, counts), f"{sent / 1e6:.2f}")
+    heading("job", "ranks", "groups", "busiest rank's share", "messages", "MB sent")
+    name = next(iter(MATERIALS))
+    cases = [(name, 12, 32), *((name, 60, ranks) for ranks in (2, 8, 32)), ("million", 360, 8)]
+    for name, size, ranks in cases:
+        found = probe("traffic", changed(JOBS[name], mesh={"size": size}), ranks)
+        counts = f"{found['groups']:.0f}", against(found["share"], 1.5), f"{found['messages']:.0f}"
+        row(f"{name}, {size}²", ranks, *counts, f"{found['bytes'] / 1e6:.3f}")
 
 
 def memory() -> None:
     heading("job", "1 rank (MB)", "2 ranks", "4 ranks")
     few = {"broadening": 0.2, "photon_energy": [2.0, 5.0, 8.0]}
     jobs = {
-        "Lanczos, plane waves, 216²": job(PLANE_WAVES, 216, response=few | A_TO_D),
-        "Lanczos, honeycomb, 600²": job(HONEYCOMB, 600, response=few | A_TO_D),
-        "dense, honeycomb, 48²": job(HONEYCOMB, 48, response=few, solver={"method": "dense"}),
+        "plane waves, 216²": job(PLANE_WAVES, 216, response=few | A_TO_D),
+        "honeycomb, 600²": job(HONEYCOMB, 600, response=few | A_TO_D),
     }
     for name, tables in jobs.items():
         peaks = [
@@ -198,11 +168,13 @@ def dense() -> None:
     heading("dense route at 48²", "whole run (s)", "ScaLAPACK alone (s)", "ratio", "range")
     for name, model in (("honeycomb", HONEYCOMB), ("plane waves", PLANE_WAVES)):
         tables = job(model, 48, solver={"method": "dense"})
-        pairs = [(timed_run(tables).seconds, probe("scalapack", tables)["solve"]) for _ in range(3)]
+        pairs = [
+            (timed_run(tables).seconds, probe("scalapack", tables)["solve"]) for _ in range(ROUNDS)
+        ]
         row(
             name,
             *(f"{seconds:.1f}" for seconds in np.median(pairs, axis=0)),
-            *middle_and_range([whole / solve for whole, solve in pairs], 1.5),
+            *middle_and_range([whole / solve for whole, solve in pairs]),
         )
 
 
@@ -214,7 +186,7 @@ def frequency_map() -> None:
         shg, response={"processes": ["sum-frequency"], "photon_energy": grid, "pump_energy": grid}
     )
     one, other = timed_run(shg).seconds, timed_run(whole).seconds
-    row("five methods", f"{one:.1f}", f"{other:.1f}", against(other / one, 2, ".2f"))
+    row("five methods", f"{one:.1f}", f"{other:.1f}", against(other / one, 2))
 
 
 def curve() -> None:
@@ -225,7 +197,8 @@ def curve() -> None:
     routes = {
         "Lanczos (A-D)": lanczos | {1008: measured("million").seconds},
         "dense (all states, five methods)": {
-            size: dense_run(size).seconds for size in (18, 24, 36, 48, 60)
+            size: timed_run(job(HONEYCOMB, size, solver={"method": "dense"})).seconds
+            for size in (18, 24, 36, 48)
         },
     }
     with style.styled():
@@ -241,7 +214,21 @@ def curve() -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (table, accuracy, scaling, kernel, traffic, memory, dense, frequency_map, curve)
+    for section in (
+        materials,
+        few_bands,
+        accuracy,
+        check,
+        estimates,
+        kernel,
+        bulk,
+        scaling,
+        traffic,
+        memory,
+        dense,
+        frequency_map,
+        curve,
+    )
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Times whole runs, and the FFT that they are measured in."""
+"""Times whole runs, of this checkout or of the released commit."""
 
 import json
 import os
@@ -9,61 +9,53 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.fft
 import tomli_w
 
 import hpcexciton
 
 ROOT = Path(__file__).parents[1]
+RELEASED = "530fa78"
 Tables = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Run:
     seconds: float  # from the start of mpirun to its end
-    unit: float  # F, in seconds
     megabytes_r: list[float]  # each rank's peak resident memory
     results: hpcexciton.Results
 
     @property
-    def in_ffts(self) -> float:
-        return self.seconds / self.unit
+    def megabytes(self) -> float:
+        return sum(self.megabytes_r)
 
 
-def fft_seconds(size: int) -> list[float]:
-    """Samples of one complex128 scipy.fft.fft2 on one core."""
-    values = np.random.default_rng(0).normal(size=(size, 2 * size)).view(complex)
-    samples, end = [], time.perf_counter() + 0.5
-    while (start := time.perf_counter()) < end:
-        scipy.fft.fft2(values, workers=1)
-        samples.append(time.perf_counter() - start)
-    return samples
+@cache
+def _released() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder.name], check=True)
+    return folder
 
 
-def launch(ranks: int, module: str, *arguments: str) -> str:
-    """Run a module with one thread on each rank, and return what it prints."""
-    command = [
-        str(ROOT / "scripts/mpirun.sh"),
-        str(ranks),
-        sys.executable,
-        "-m",
-        module,
-        *arguments,
-    ]
+def launch(ranks: int, task: str, path: Path, root: Path = ROOT) -> str:
+    """Run a task of `benchmarks.worker` with one thread on each rank, and return what it prints."""
+    mpirun = [str(ROOT / "scripts/mpirun.sh"), str(ranks)]
     done = subprocess.run(
-        command,
-        cwd=ROOT,
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
+        [*mpirun, sys.executable, "-m", "benchmarks.worker", task, str(path)],
+        cwd=root,
+        env=os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(root)},
         capture_output=True,
         text=True,
         check=False,
     )
     if done.returncode:
-        raise SystemExit(f"{module} failed:\n{done.stdout}{done.stderr}")
+        raise SystemExit(f"{task} failed:\n{done.stdout}{done.stderr}")
     return done.stdout
 
 
@@ -75,18 +67,60 @@ def input_file(tables: Tables) -> Iterator[Path]:
         yield path
 
 
-def timed_run(tables: Tables, ranks: int = 2) -> Run:
-    """F is the median of samples from just before and after, so both meet the same machine."""
-    size = tables["mesh"]["size"]
+def changed(base: Tables, **tables: dict[str, Any]) -> Tables:
+    return base | {name: base.get(name, {}) | table for name, table in tables.items()}
+
+
+def timed_run(tables: Tables, ranks: int = 2, released: bool = False) -> Run:
+    """With no error estimates, unless the tables ask for them. The released commit has none."""
+    if not released:
+        tables = tables | {"solver": {"error_estimates": False} | tables.get("solver", {})}
+    root = Path(_released().name) if released else ROOT
     with input_file(tables) as path:
-        samples, start = fft_seconds(size), time.perf_counter()
-        launch(ranks, "benchmarks.worker", "run", str(path))
+        start = time.perf_counter()
+        launch(ranks, "run", path, root)
         seconds = time.perf_counter() - start
-        unit = float(np.median(samples + fft_seconds(size)))
         megabytes_r = [float(file.read_text()) for file in path.parent.glob("*.peak")]
-        return Run(seconds, unit, megabytes_r, hpcexciton.load(path.with_suffix(".h5")))
+        return Run(seconds, megabytes_r, hpcexciton.load(path.with_suffix(".h5")))
 
 
 def probe(task: str, tables: Tables, ranks: int = 2) -> dict[str, float]:
     with input_file(tables) as path:
-        return json.loads(launch(ranks, "benchmarks.worker", task, str(path)))
+        return json.loads(launch(ranks, task, path))
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def against(value: float, target: float, pattern: str = ".2f", least: bool = False) -> str:
+    met = value >= target if least else value <= target
+    return f"{value:{pattern}} ({'≥' if least else '≤'} {target:g}{'' if met else ', MISSED'})"
+
+
+def largest_error(found: hpcexciton.Results, exact: hpcexciton.Results) -> float:
+    """Of any spectrum, over its peak. One that symmetry forbids takes its tensor's peak."""
+    worst = 0.0
+    for independent in (False, True):
+        sigmas = {
+            key: exact.conductivity(*key, independent=independent)
+            for key in exact.spectra(independent)
+        }
+        for key, sigma in sigmas.items():
+            strongest = max(
+                np.abs(other).max()
+                for k, other in sigmas.items()
+                if (k[0], len(k[2])) == (key[0], len(key[2]))
+            )
+            scale = np.abs(sigma).max() if np.abs(sigma).max() > 1e-3 * strongest else strongest
+            worst = max(
+                worst,
+                np.abs(found.conductivity(*key, independent=independent) - sigma).max() / scale,
+            )
+    return worst

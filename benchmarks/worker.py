@@ -36,7 +36,7 @@ def _median_seconds(team: Any, *actions: Callable[[], Any]) -> list[float]:
 
 @contextmanager
 def _prepared(path: Path) -> Iterator[tuple[Any, ...]]:
-    """The job, its counts of electron and hole sites, its bands and its H."""
+    """The job, its bands and its H."""
     from hpcexciton.parallel.slab import Slab
     from hpcexciton.planning.job import load_job
     from hpcexciton.stages import Stages
@@ -49,7 +49,7 @@ def _prepared(path: Path) -> Iterator[tuple[Any, ...]]:
         factorisation = checked_plan(session, job).factorisation
         stages = Stages(job, Slab(job.mesh, team), session.progress, Checkpoint(team))
         bands = stages.bands()
-        yield job, factorisation.counts, bands, stages.hamiltonian(bands, factorisation)
+        yield job, bands, stages.hamiltonian(bands, factorisation)
 
 
 def _tell(team: Any, **found: float) -> None:
@@ -58,61 +58,71 @@ def _tell(team: Any, **found: float) -> None:
 
 
 def apply(path: Path) -> None:
-    """One application of H, and the library calls that it needs, with nothing around them."""
+    """One application of H; the FFTs that it needs, with nothing around them; and its products
+    at the rate of a large GEMM."""
     import numpy as np
     from ducc0.fft import c2c, c2r, r2c
 
-    with _prepared(path) as (job, (electrons, holes), bands, hamiltonian):
-        team, (rows, columns) = bands.slab.team, job.mesh.shape
-        assert team.size <= 2 and hamiltonian.reversal, "each rank must have whole, real FFTs"
-        half_hij = np.zeros((holes, rows // 2 + 1, columns), job.dtype)
-        cells_hij = np.zeros((holes, rows, columns), half_hij.real.dtype)
+    with _prepared(path) as (job, bands, hamiltonian):
+        team, hamiltonian = bands.slab.team, hamiltonian.for_light()
+        layout, tiling = hamiltonian.direct.layout, hamiltonian.direct.tiling
+        assert layout.team.size == 1, "each rank must have whole FFTs"
+        # The mean share, so that an uneven one counts against H.
+        count, shape = round(np.prod(tiling.sites) / team.size), job.mesh.shape
+        values = np.zeros((count, layout.rows.stop, *shape[1:]), job.dtype)
+        cells, rest = np.zeros((count, *shape), values.real.dtype), tuple(range(2, values.ndim))
 
         def bare_ffts() -> None:
-            for _ in range(team.rank, electrons, team.size):
-                c2c(half_hij, axes=(2,), out=half_hij, forward=False)
-                c2r(half_hij, axes=(1,), out=cells_hij, lastsize=rows, forward=False)
-                r2c(cells_hij, axes=(1,), out=half_hij)
-                c2c(half_hij, axes=(2,), out=half_hij)
+            c2c(values, axes=rest if layout.half else (1, *rest), out=values, forward=False)
+            if layout.half:
+                c2r(values, axes=(1,), out=cells, lastsize=shape[0], forward=False)
+                r2c(cells, axes=(1,), out=values)
+            c2c(values, axes=rest if layout.half else (1, *rest), out=values)
 
-        psi_p = bands.dipole_cvk(0).ravel()
-        whole, ffts = _median_seconds(team, lambda: hamiltonian.on_even(psi_p), bare_ffts)
-        _tell(team, apply=whole, ffts=ffts)
+        psi_p, square = bands.dipole_cvk(0).ravel(), np.ones((512, 512), np.complex64)
+        whole, ffts, gemm = _median_seconds(
+            team, lambda: hamiltonian.on_even(psi_p), bare_ffts, lambda: square @ square
+        )
+        (e, h), (c, v, _), rate = tiling.sites, bands.shape, 8 * len(square) ** 3 / gemm
+        flops = 16 * min(e * v * (c + h), h * c * (v + e)) * layout.points.stop / team.size
+        _tell(team, apply=whole, ffts=ffts, products=flops / rate, rate=rate)
 
 
 def traffic(path: Path) -> None:
-    """What the busiest rank sends in one Lanczos step, with its projection."""
+    """What the busiest rank computes and sends in one step of one Lanczos chain."""
     from unittest.mock import patch
 
     import numpy as np
 
-    from hpcexciton.bse.operators import Observables, on_ground_state
+    from hpcexciton.bse.operators import on_ground_state
+    from hpcexciton.parallel.fft import Fft
     from hpcexciton.parallel.mpi import MpiTeam
     from hpcexciton.solvers.lanczos import Lanczos
 
-    with _prepared(path) as (job, _, bands, hamiltonian):
-        team, observables = bands.slab.team, Observables(bands, "X", "x", 8, job.dtype)
-        lanczos = Lanczos(hamiltonian, on_ground_state(bands, "X", "x"), observables)
+    with _prepared(path) as (_, bands, hamiltonian):
+        team = bands.slab.team
+        lanczos = Lanczos(hamiltonian, on_ground_state(bands, "X", "x"), None)
         counts: Counter[str] = Counter()
-        exchange, total = MpiTeam.exchange, MpiTeam.sum
+        exchange, to_cells = MpiTeam.exchange, Fft.to_cells
 
         def counted_exchange(self: Any, send: Any, send_r: Any, *rest: Any) -> None:
             away_r = np.delete(send_r, self.rank)
-            counts["transposes" if self is not team else "neighbours"] += 1
             counts["messages"] += int(np.count_nonzero(away_r))
             counts["bytes"] += int(away_r.sum()) * send.itemsize
             exchange(self, send, send_r, *rest)
 
-        def counted_sum(self: Any, values: Any) -> Any:
-            counts["reductions"] += 1
-            return total(self, values)
+        def counted_fft(self: Any) -> Any:
+            counts["work"] += self.values_sk.size  # the products are in proportion
+            return to_cells(self)
 
-        with patch.object(MpiTeam, "exchange", counted_exchange):
-            with patch.object(MpiTeam, "sum", counted_sum):
-                lanczos.step()
-            lanczos.project()  # its one reduction serves many steps
-        names = ("transposes", "neighbours", "reductions", "messages", "bytes")
-        _tell(team, **{name: team.max(counts[name]) for name in names})
+        with (
+            patch.object(MpiTeam, "exchange", counted_exchange),
+            patch.object(Fft, "to_cells", counted_fft),
+        ):
+            lanczos.step()
+        most = {name: team.max(counts[name]) for name in ("messages", "bytes", "work")}
+        share = most["work"] * team.size / team.sum(counts["work"])
+        _tell(team, groups=hamiltonian.direct.tiling.groups, share=float(share), **most)
 
 
 def ideal(path: Path) -> None:

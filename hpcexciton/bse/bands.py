@@ -8,7 +8,8 @@ import numpy as np
 
 from hpcexciton.arrays import Array, batches, k_last
 from hpcexciton.models.protocol import Bloch, Model, Solution, Window
-from hpcexciton.parallel.slab import Slab
+from hpcexciton.models.pseudopotential import Pseudopotential
+from hpcexciton.parallel.slab import Slab, mirror
 from hpcexciton.response.processes import Crystal
 
 
@@ -98,10 +99,27 @@ def solve_points(
         for field in fields(solution):
             values_k = getattr(solution, field.name)
             if field.name not in arrays:
-                arrays[field.name] = np.empty((slab.size, *values_k.shape[1:]), values_k.dtype)
+                arrays[field.name] = np.empty((len(k_kd), *values_k.shape[1:]), values_k.dtype)
             arrays[field.name][part] = values_k
         advance(part.stop / longest)
     return Solution(**arrays)
+
+
+def _solve_half(
+    model: Pseudopotential, slab: Slab, window: Window, advance: Callable[[float], None]
+) -> Solution:
+    """Plane waves are slow to solve, so half of them are taken from −k, by time reversal."""
+    k_kd, opposite = slab.k_kd(), mirror(slab)
+    copied_k = (k_kd[:, -1] > 0.5) & model.mirrors(k_kd)
+    part = solve_points(model, slab, window, k_kd[~copied_k], advance)
+    own, theirs = {}, {}
+    for name, solved_k in vars(part).items():
+        own[name] = np.empty((slab.size, *solved_k.shape[1:]), solved_k.dtype)
+        own[name][~copied_k] = solved_k
+        theirs[name] = opposite.fetch(own[name].T).T[opposite.index_tk[0, copied_k]]
+    for name, reversed_k in vars(model.time_reversed(Solution(**theirs))).items():
+        own[name][copied_k] = reversed_k
+    return Solution(**own)
 
 
 def solve_bands(
@@ -111,6 +129,8 @@ def solve_bands(
     advance: Callable[[float], None] = lambda _: None,
     with_z: bool = False,
 ) -> Bands:
+    if isinstance(model, Pseudopotential):
+        return Bands(model, slab, window, _solve_half(model, slab, window, advance))
     return Bands(
         model, slab, window, solve_points(model, slab, window, slab.k_kd(), advance, with_z)
     )

@@ -12,8 +12,13 @@ from hpcexciton.bse.tiles import choose_tiling, parts
 from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.parallel.slab import Slab
 
-# Channels are transformed together up to this size. Larger batches read the factors less often.
-BATCH_BYTES = 2**25
+# Channels are transformed together up to this size. Large batches read the factors less often
+# and send fewer messages. Where neither matters, small ones stay in the cache.
+BATCH_BYTES, CACHE_BYTES = 2**25, 2**19
+
+
+def batch_bytes(count_c: int, count_v: int, sharing: int) -> int:
+    return BATCH_BYTES if sharing > 1 else min(CACHE_BYTES * (count_c * count_v) ** 2, BATCH_BYTES)
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ class Convolution:
         layout, dtype = self.layout, self.dtype
         (count_e, count_c, _), (count_h, count_v, _) = electron_eck.shape, hole_hvk.shape
         size = count_e * count_h * layout.rows_r[0].stop * layout.width * dtype.itemsize
-        number = -(-size // BATCH_BYTES)
+        number = -(-size // batch_bytes(count_c, count_v, layout.team.size))
         # Each batch contracts ψ with its own few sites first, so cut the side with more bands.
         cuts = (min(number, count_e), 1) if count_c >= count_v else (1, min(number, count_h))
         electrons = [

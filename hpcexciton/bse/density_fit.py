@@ -46,10 +46,11 @@ class DensityFit:
 
     def setup_bytes(self) -> int:
         most, transfers = max(self.counts), 2 * self.potential.zones + 2
-        return int(16 * (most**2 + transfers * (sum(self.counts) + 2) + 8 * most + 100))
+        return int(9 * (most**2 + transfers * (sum(self.counts) + 2) + 8 * most + 100))
 
     def channels(self, slab: Slab, conduction: Bloch, valence: Bloch) -> Channels:
-        layout = FftLayout(slab.team, slab.mesh.shape)  # the fit's FFTs need whole rows
+        # The FFTs need whole rows. A local potential has time reversal, so half of them do.
+        layout = FftLayout(slab.team, slab.mesh.shape, half=True)
         rows = slab.fetch([layout.points])
         k_kd = rows(conduction.k_kd.T).T
         shift_xa, q_ka, weight_kx = transfers(slab.mesh, k_kd, self.potential)
@@ -64,7 +65,7 @@ class DensityFit:
         potential_ehr = np.empty((*self.counts, slab.size))
         for e, potential_hr in enumerate(potential_ehr):
             np.einsum("kx,khx->hk", zeta_kex[:, e], zeta_khx, out=fft.values_sk)
-            potential_hij = fft.to_cells().real.swapaxes(0, 1)  # a real V(R) is a Hermitian kernel
+            potential_hij = fft.to_cells().swapaxes(0, 1)  # a real V(R) is a Hermitian kernel
             potential_hr[...] = cells.add_up(potential_hij.reshape(len(potential_hr), cells.size))
         electron_kce, hole_kvh = (self.model.amplitudes(*side) for side in sides)
         return Channels(electron_kce, hole_kvh, potential_ehr)
@@ -93,7 +94,7 @@ class DensityFit:
             for e in range(count):
                 product(at_points_enk[e : e + 1], on_grid_nsk, out=fft.values_sk[None])
                 density_isj = fft.to_cells()
-                density_isj *= density_isj.conj()
+                density_isj *= density_isj
                 normal_sk = fft.to_mesh()
                 gram_kee[:, e, among_e] = normal_sk[points_e[among_e] - sites.start].T
                 normal_sk *= wave_sk

@@ -1,6 +1,6 @@
 """The Bethe-Salpeter Hamiltonian H = ε_c − ε_v + W + g V_x, as an operator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,10 @@ class Hamiltonian:
     direct: Apply | None = None
     exchange_xp: Array | None = None
     reversal: Reversal | None = None  # given if `direct` takes only even vectors
+    bright: Apply | None = None  # a cheaper `direct`, for the states that light reaches
+
+    def for_light(self) -> "Hamiltonian":
+        return replace(self, direct=self.bright or self.direct)
 
     def __call__(self, psi_p: Array) -> Array:
         """Hψ, for this rank's part of a flattened vector. Collective."""
@@ -91,4 +95,5 @@ def assemble(
     reversal = find_reversal(bands, channels)
     direct = (reversal.convolution if reversal else Convolution)(bands.slab, channels, dtype)
     exchange_xp = optical_exchange(bands, exchange)
-    return Hamiltonian(bands.slab, bands.transition_cvk, direct, exchange_xp, reversal)
+    bright = reversal.bright_convolution(bands, channels, dtype) if reversal else None
+    return Hamiltonian(bands.slab, bands.transition_cvk, direct, exchange_xp, reversal, bright)

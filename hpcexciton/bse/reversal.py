@@ -8,6 +8,7 @@ from hpcexciton.arrays import Array, adjoint, batches, matrix_product, peak
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.channels import Channels, Convolution
 from hpcexciton.bse.products import Factors, sandwich
+from hpcexciton.models.sites import SiteModel
 from hpcexciton.parallel.slab import Neighbours, Slab, mirror
 
 EXACT = 1e-9
@@ -18,7 +19,7 @@ class Reversal:
     """(Tψ)(k) = B_c(k) ψ*(−k) B†_v(k), the complex conjugate of ψ(r_e, r_h).
 
     The matrices B undo the arbitrary phases between the states at k and at −k. With spin, T also
-    turns the spins of electron and hole, and `spin_up` picks one orbital of each such pair.
+    turns the spins of electron and hole, and `pairing` says which orbitals those are.
     """
 
     def __init__(
@@ -26,9 +27,9 @@ class Reversal:
         opposite: Neighbours,
         electron_kcc: Array,
         hole_kvv: Array,
-        spin_up: slice | None = None,
+        pairing: Pairing = None,
     ) -> None:
-        self._opposite, self.spin_up = opposite, spin_up
+        self._opposite, self.pairing = opposite, pairing
         self._shape = (electron_kcc.shape[1], hole_kvv.shape[1], len(hole_kvv))
         self._hole = None
         if hole_kvv.shape[1] == 1:  # a number, so it can join the other factor
@@ -53,12 +54,33 @@ class Reversal:
     def convolution(self, slab: Slab, channels: Channels, dtype: Any) -> Convolution:
         """W for even vectors at half the cost, up to an odd part. Without spin, half of the mesh
         is enough. With it, the channels of a spin-down electron are the conjugates of the rest."""
-        if (up := self.spin_up) is None:
+        if self.pairing is None:
             return Convolution(slab, channels, dtype, even=True)
-        half = Channels(
-            channels.electron_kce[..., up], channels.hole_kvh, 2 * channels.potential_ehr[up]
-        )
-        return Convolution(slab, half, dtype)
+        return _some_channels(slab, channels, self.pairing[0], slice(None), dtype)
+
+    def bright_convolution(
+        self, bands: Bands, channels: Channels, dtype: Any
+    ) -> Convolution | None:
+        """The same for the states that light reaches, if spin is conserved. Their electron and
+        hole have one spin, which halves the channels again."""
+        model, team = bands.model, bands.slab.team
+        if self.pairing is None or not isinstance(model, SiteModel):
+            return None
+        up, down = self.pairing
+        flips = [model.hopping_rgg[..., up, down]]
+        flips += [] if model.dipole_ragg is None else [model.dipole_ragg[..., up, down]]
+        # A window that cuts between two spins of one energy would mix them too.
+        for factor_kns in (channels.electron_kce, channels.hole_kvh):
+            flips.append(matrix_product(adjoint(factor_kns[..., up]), factor_kns[..., down]))
+        if not team.max(max(map(peak, flips))) < EXACT:
+            return None
+        return _some_channels(bands.slab, channels, up, up, dtype)
+
+
+def _some_channels(slab: Slab, channels: Channels, e: slice, h: slice, dtype: Any) -> Convolution:
+    """Doubled, since the even part of g is half of g + Tg."""
+    factors = channels.electron_kce[..., e], channels.hole_kvh[..., h]
+    return Convolution(slab, Channels(*factors, 2 * channels.potential_ehr[e, h]), dtype)
 
 
 def find_reversal(bands: Bands, channels: Channels) -> Reversal | None:
@@ -92,7 +114,7 @@ def _tried(
         if not team.max(misfit) < EXACT:
             return None
         sewings.append(sewing_knn)
-    reversal = Reversal(opposite, sewings[0], sewings[1], pairing[0] if pairing else None)
+    reversal = Reversal(opposite, sewings[0], sewings[1], pairing)
     energy_p = bands.transition_cvk.ravel()
     trial_p = np.exp(1j * np.arange(len(energy_p)) ** 2.0)
     errors = [peak(reversal(energy_p * trial_p) - energy_p * reversal(trial_p))]

@@ -1,5 +1,6 @@
 """The model of plane waves in a local pseudopotential."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -60,6 +61,17 @@ class Pseudopotential:
             diamagnetic_kab=np.tile(window.valence * HBAR2_OVER_M * np.eye(2), (len(k_kd), 1, 1)),
             margin_ks=np.diff(padded_kn, axis=1)[:, [inside.start, inside.stop]],
         )
+
+    def mirrors(self, k_kd: Array) -> Array:
+        """Whether k and −k are solved at opposite images. On the zone's edge they may not be."""
+        return np.abs(self.waves.folded(k_kd) + self.waves.folded(-k_kd)).max(axis=1) < 1e-9
+
+    def time_reversed(self, solution: Solution) -> Solution:
+        """The solution at −k: c(G) becomes c*(−G), and velocities turn round."""
+        wave_ga = self.waves.wave_ga
+        opposite_g = np.linalg.norm(wave_ga[:, None] + wave_ga, axis=2).argmin(axis=1)
+        coeff_kng = solution.coeff_kng[..., opposite_g].conj()
+        return replace(solution, coeff_kng=coeff_kng, velocity_kanm=-solution.velocity_kanm.conj())
 
     def overlap(self, bra: Bloch, ket: Bloch, step_d: Array) -> Array:
         apart_kd = self.reciprocal.fractional(

@@ -13,7 +13,7 @@ from hpcexciton.solvers.lanczos import LEAST_GAIN, stride
 CHEAP_FLOPS = 3e10  # to project every vector: under a second on one core
 MOST_SHARE = 0.6  # of the vectors: if the spectra need more, compression gains too little
 
-# Fitted to the jobs of `make bench ONLY=memory` that are marked so.
+# Fitted to the jobs of `make bench ONLY="materials few_bands"`.
 _FEWEST_STEPS = 48
 _BOUND_VECTORS = 24  # for the bound states and everything far from resonance
 _CROSSINGS = 1.5  # a window with crossing bands takes that many times the steps

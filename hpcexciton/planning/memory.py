@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcexciton.bse.channels import BATCH_BYTES
+from hpcexciton.bse.channels import batch_bytes
 from hpcexciton.bse.factors import Factorisation
 from hpcexciton.bse.tiles import choose_tiling
 from hpcexciton.crystal.mesh import Mesh
@@ -73,7 +73,7 @@ def _kernel_bytes(job: Job, factorisation: Factorisation, ranks: int) -> float:
     e, h = (sites.stop - sites.start for sites in tiling.tile(0))
     sharing = ranks // tiling.groups
     points = -(-rows // sharing) * width
-    batch = min(word * points * e * h, max(BATCH_BYTES, word * points * max(e, h)))
+    batch = min(word * points * e * h, max(batch_bytes(c, v, sharing), word * points * max(e, h)))
     potential = (
         8 * math.prod(factorisation.counts) * job.mesh.size / ranks + word / 2 * e * h * points
     )

@@ -51,7 +51,7 @@ class Lanczos:
         observables: Observables | None,
         focus: Focus | None = None,
     ) -> None:
-        self.hamiltonian, self.observables = hamiltonian, observables
+        self.hamiltonian, self.observables = hamiltonian.for_light(), observables
         self.team, self.start = hamiltonian.slab.team, start
         self.focus = focus if observables else None
         norm_a = np.sqrt(self.team.sum([np.vdot(p, p).real for p in start.values()]))

@@ -77,7 +77,7 @@ def test_exchange_is_the_papers_sum_over_g(model):
     density_kg = (conduction_ks.conj() * valence_ks) @ np.exp(
         1j * job.model.sites_sa[:, :2] @ wave_ga.T
     )
-    expected = 2 * (density_kg * weight_g) @ density_kg.conj().T / job.mesh.supercell.area
+    expected = 2 * (density_kg * weight_g) @ density_kg.conj().T / job.mesh.supercell.volume
     factor_xp = exchange_factors(
         job.model, bands.slab, (bands.conduction, bands.valence), job.potential
     )
