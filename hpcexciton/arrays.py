@@ -46,7 +46,14 @@ def product(left_ijk: Array, right_jlk: Array, out: Array | None = None) -> Arra
 
 def matrix_product(left_kij: Array, right_kjl: Array) -> Array:
     """The same for arrays with k first. BLAS pays only beyond the smallest matrices."""
-    if left_kij.shape[-2] * right_kjl.shape[-1] <= 4:
+    (rows, inner), columns = left_kij.shape[-2:], right_kjl.shape[-1]
+    if rows * inner * columns <= 27:
+        others = np.broadcast_shapes(left_kij.shape[:-2], right_kjl.shape[:-2])
+        result_kil = np.zeros((*others, rows, columns), np.result_type(left_kij, right_kjl))
+        for i, j, column in np.ndindex(rows, inner, columns):
+            result_kil[..., i, column] += left_kij[..., i, j] * right_kjl[..., j, column]
+        return result_kil
+    if rows * columns <= 4:
         return np.einsum("...ij,...jl->...il", left_kij, right_kjl)
     return np.ascontiguousarray(left_kij) @ np.ascontiguousarray(right_kjl)
 

@@ -8,7 +8,8 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.planning.gaps import Survey
 from hpcexciton.planning.job import Job
-from hpcexciton.solvers.lanczos import LEAST_GAIN, stride
+from hpcexciton.solvers.lanczos import loose_enough
+from hpcexciton.solvers.convergence import stride
 
 CHEAP_FLOPS = 3e10  # to project every vector: under a second on one core
 MOST_SHARE = 0.6  # of the vectors: if the spectra need more, compression gains too little
@@ -40,7 +41,8 @@ class Guess:
         """The most vectors that are held at one time."""
         if self.keeps is not Keeps.NEEDED:
             return self.steps * (self.keeps is Keeps.EVERYTHING)
-        return min(self.needed + max(self.needed // 2, LEAST_GAIN) + stride(self.steps), self.steps)
+        strides = -(-loose_enough(self.needed) // stride(self.steps))
+        return min(self.needed + strides * stride(self.steps), self.steps)
 
 
 def guess_basis(job: Job, survey: Survey) -> Guess:

@@ -17,7 +17,7 @@ from hpcexciton.planning.basis import Keeps
 from hpcexciton.planning.dense_limits import dense_bytes, expects_scalapack
 from hpcexciton.planning.job import Job
 from hpcexciton.planning.plan import Plan, make_plan
-from hpcexciton.solvers.lanczos import AT_ONCE
+from hpcexciton.solvers.lanczos import at_once
 from hpcexciton.solvers.lowest import is_tiny
 
 START_UP_BYTES = 125 * MEGABYTE  # Python, its libraries, MPI, and buffers for BLAS and the bands
@@ -86,7 +86,7 @@ def _lanczos_bytes(job: Job, plan: Plan, ranks: int, vector: float, links: float
     if guess.keeps is Keeps.NOTHING:
         return running
     size, word = axes * guess.stored, np.dtype(job.dtype).itemsize
-    stored = (size + 1.5 * AT_ONCE) * vector * word / 16
+    stored = (size + 1.5 * at_once(vector * word / 16)) * vector * word / 16
     return running + links + stored + _matrix_bytes(job, size, ranks)
 
 

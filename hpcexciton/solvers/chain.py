@@ -82,14 +82,14 @@ class Chain:
         driven_jf, _ = self.solve(z_f, steps)
         return driven_jf / np.linalg.norm(driven_jf, axis=0)
 
-    def worth_keeping(self, z_f: Array, broadening: float, steps: int, accuracy: float) -> Array:
-        """Combinations (s, t) of the vectors of the first `steps` steps that will do for all time.
+    def worth_keeping(self, z_f: Array, broadening: float, accuracy: float) -> Array:
+        """Combinations (s, t) of the stored vectors that will do for all time.
 
         However long the chain grows, the first part of y is (z − T)⁻¹(e₁ + β y_next e_last), with
         this shorter T. And |y_next| is at most 1/η times what drives the rest of the chain.
         """
-        first_jf, last_jf = self.solve(z_f, steps)
-        coupling = self.tridiagonal_js[steps - 1, 1]
+        first_jf, last_jf = self.solve(z_f)
+        coupling = self.tridiagonal_js[-1, 1]
         next_f = np.minimum(coupling * np.abs(first_jf[-1]), 1) / broadening
         norm_f = np.linalg.norm(first_jf, axis=0)
         return self.span([first_jf / norm_f, last_jf * coupling * next_f / norm_f], accuracy)

@@ -12,7 +12,7 @@ from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.comparison import change, spread
 from hpcexciton.response.processes import Crystal, Request, Spectra, spectra
 from hpcexciton.solvers.chain import Chain
-from hpcexciton.solvers.lanczos import Lanczos, stride
+from hpcexciton.solvers.lanczos import Lanczos
 from hpcexciton.solvers.projection import Projection
 
 SHARE_OF_TOLERANCE = 0.7  # the change is an estimate, and the error can exceed it a little
@@ -64,9 +64,15 @@ def _stalled(errors: list[float]) -> bool:
     return earlier < 1e-8 and min(errors[-6:]) > earlier / 2
 
 
+def stride(steps: int) -> int:
+    """The steps to the next look at the spectra."""
+    return max(16, -(-steps // 11))
+
+
 def _earlier(steps: int) -> tuple[int, int]:
     """The two lengths of chain that the spectra are compared with."""
-    return max(1, steps - stride(steps)), max(1, steps - int(0.7 * stride(steps)))
+    back = max(16, steps // 12)  # no further than the last stride
+    return max(1, steps - back), max(1, steps - int(0.7 * back))
 
 
 def _linear_change(lanczos: Lanczos, z_f: Array) -> float:
@@ -123,6 +129,8 @@ def converge(
     gate = max((target / LEAST_FACTOR) ** 2, 1e-13) if lanczos.focus else 3 * target
     while True:
         goal = lanczos.steps + stride(lanczos.steps)
+        if goal <= max_steps:  # or else there would be too few steps to compare with
+            lanczos.compress()
         while lanczos.steps < min(goal, max_steps) and not lanczos.exhausted:
             lanczos.step()
             advance(done)

@@ -20,13 +20,16 @@ from hpcexciton.solvers.projection import Projection
 from hpcexciton.solvers.vectors import Vectors
 
 NEGLIGIBLE = 1e-11  # a new direction this weak is round-off, and its chain has ended
-AT_ONCE = 32  # products of an observable and a vector that are held together
-LEAST_GAIN = 32  # vectors that must have piled up before they are compressed
 
 
-def stride(steps: int) -> int:
-    """How far back the spectra are compared, to judge them. These last vectors stay as they are."""
-    return max(16, steps // 12)
+def at_once(vector_bytes: float) -> int:
+    """How many products of an observable and a vector are held together. More make faster sums."""
+    return int(np.clip(2**28 // vector_bytes, 8, 32))
+
+
+def loose_enough(kept: int) -> int:
+    """A compression mixes all that is kept, so it waits until this many vectors have piled up."""
+    return max(16, kept // 4)
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,14 @@ class Lanczos:
         self.matrix_oss = np.zeros((len(observables.names) if observables else 0, 0, 0), dtype)
 
     @property
+    def _together(self) -> int:
+        """The vectors that the observables act on in one go. All ranks must agree."""
+        assert self.observables is not None
+        slab, (c, v, _) = self.hamiltonian.slab, self.hamiltonian.transition_cvk.shape
+        size = slab.longest * c * v * self.vectors_a[0].dtype.itemsize
+        return max(at_once(size) // len(self.observables.names), 1)
+
+    @property
     def steps(self) -> int:
         return max(chain.steps for chain in self.chains)
 
@@ -81,8 +92,6 @@ class Lanczos:
     def step(self) -> None:
         for a in np.flatnonzero(self.beta_a):
             self._advance(int(a))
-        # Each compression mixes all that is kept, so it waits until enough has piled up.
-        self._compress(0.5)
 
     def _advance(self, a: int) -> None:
         vector_p, chain = self.current_ap[a], self.chains[a]
@@ -112,28 +121,18 @@ class Lanczos:
             overlap_ja=np.vstack([chain.overlap_ja, overlap_a]),
         )
 
-    def _compress(self, least_share: float) -> None:
-        """Shrink the chains whose loose vectors have grown to this share of those that are kept."""
-        if (focus := self.focus) is None:
-            return
-        upto = self.steps - stride(self.steps)
+    def compress(self) -> None:
+        """With a focus, shrink the chains that have grown enough. No spectra can be had from fewer
+        steps than they have now."""
         due = [
             (a, chain)
             for a, chain in enumerate(self.chains)
-            if min(upto, chain.steps) - len(chain.kept_js)
-            >= max(LEAST_GAIN, least_share * chain.kept_js.shape[1])
+            if chain.steps - len(chain.kept_js) >= loose_enough(chain.kept_js.shape[1])
         ]
-        if not due:
+        if (focus := self.focus) is None or not due:
             return
-        z_f, broadening = focus.request.energies(), focus.request.broadening
-        mixings = self.team.side_by_side(
-            *(
-                partial(
-                    chain.worth_keeping, z_f, broadening, min(upto, chain.steps), focus.accuracy
-                )
-                for _, chain in due
-            )
-        )
+        wanted = focus.request.energies(), focus.request.broadening, focus.accuracy
+        mixings = self.team.side_by_side(*(partial(c.worth_keeping, *wanted) for _, c in due))
         for (a, chain), mixing_st in zip(due, mixings, strict=True):
             self.vectors_a[a].compress(mixing_st)
             self.chains[a] = replace(chain, kept_js=chain.from_stored(mixing_st))
@@ -146,7 +145,6 @@ class Lanczos:
             self._extend(self.observables)
             chains, matrix_oss = self.chains, self.matrix_oss
         else:
-            self._compress(0.25)
             chains, matrix_oss = self._on_driven(self.observables, self.focus, earlier)
         return Projection(
             dict(zip(self.start, chains, strict=True)),
@@ -185,9 +183,9 @@ class Lanczos:
         matrix_oss = np.zeros((len(observables.names), size, size), observables.dtype)
         matrix_oss[:, old_s[:, None], old_s] = self.matrix_oss
         for a, (vectors, place) in enumerate(zip(self.vectors_a, places, strict=True)):
-            for first in range(done_a[a], vectors.count, AT_ONCE // len(observables.names)):
+            for first in range(done_a[a], vectors.count, self._together):
                 # Each batch meets itself and the vectors before it. The rest is the adjoint.
-                done_a[a] = last = min(first + AT_ONCE // len(observables.names), vectors.count)
+                done_a[a] = last = min(first + self._together, vectors.count)
                 here = slice(place.start + first, place.start + last)
                 columns_osn = self.team.sum(self._columns(observables, vectors[first:last], done_a))
                 columns_osn[:, here] = (columns_osn[:, here] + adjoint(columns_osn[:, here])) / 2
@@ -211,7 +209,7 @@ class Lanczos:
         count_a = np.array([vectors.count for vectors in self.vectors_a])
         columns = [np.zeros((len(observables.names), count_a.sum(), 0))]
         for vectors, driven_st in zip(self.vectors_a, driven_ast, strict=True):
-            for part in batches(driven_st.shape[1], AT_ONCE // len(observables.names)):
+            for part in batches(driven_st.shape[1], self._together):
                 ket_np = vectors.combined(driven_st[:, part])
                 columns.append(self._columns(observables, ket_np, count_a))
         basis_st = block_diag(*driven_ast)

@@ -34,7 +34,6 @@ def focused(monkeypatch):
     """Jobs this small would keep everything."""
     monkeypatch.setattr(basis, "CHEAP_FLOPS", 0)
     monkeypatch.setattr(basis, "MOST_SHARE", 2)
-    monkeypatch.setattr(lanczos, "LEAST_GAIN", 12)
 
 
 @pytest.mark.parametrize(
