@@ -9,7 +9,6 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.crystal.lattice import Lattice, small_indices
@@ -20,7 +19,7 @@ from hpcexciton.formats.reading import Reading
 ENDLESS = 1000  # cells: the period along an axis that has none
 WEAK = 0.01  # hoppings under this part of the strongest say nothing of the geometry
 FAR_SNAP = 0.4  # Å: lone pairs and bond orbitals lie further than this from their atom
-# A wrong cell adds about a² to the mean square length of a pair's hoppings. A centre is moved if
+# A wrong cell adds about a² to the mean square length of a centre's hoppings. A centre is moved if
 # that saves this part of a²: the first if nothing else speaks against its cell, else the second.
 CLEAR_GAIN, SLIGHT_GAIN = 0.25, 0.05
 
@@ -48,47 +47,69 @@ class Bonds:
     def _vectors(self, centre_ga: Array) -> Array:
         return self._cell_ta + centre_ga[self.h_t] - centre_ga[self.g_t]
 
-    def _mean_square(self, bond_ta: Array, weight_t: Array) -> float:
-        square_t = (self._supercell.fold(bond_ta) ** 2).sum(axis=1)
-        return float(square_t @ weight_t / max(weight_t.sum(), 1e-30))
+    def _squares(self, centre_ga: Array) -> Array:
+        return (self._supercell.fold(self._vectors(centre_ga)) ** 2).sum(axis=1)
 
     def spread(self, centre_ga: Array) -> float:
         """The mean square length of the hoppings in Å², each weighted by its own square."""
-        return self._mean_square(self._vectors(centre_ga), self.weight_t)
+        return float(self._squares(centre_ga) @ self.weight_t / max(self.weight_t.sum(), 1e-30))
 
-    def _best_step(self, bond_ta: Array, weight_t: Array, gain: float) -> Array:
-        """The lattice vector that, added to the bonds of one pair, makes them shortest."""
-        strongest_a = bond_ta[weight_t.argmax()]
-        nearest_a = self.lattice.fold(strongest_a[None])[0] - strongest_a
-        step_sa = nearest_a + self.lattice.reduced.cartesian(small_indices(3))
-        spread_s = np.array([self._mean_square(bond_ta + step_a, weight_t) for step_a in step_sa])
-        saved = self._mean_square(bond_ta, weight_t) - spread_s.min()
-        step_d = np.rint(self.lattice.fractional(step_sa[spread_s.argmin()])).astype(int)
-        return step_d * (self.period_d > 1) * (saved > gain * self.lattice.constant**2)
+    def _pairs(self, centre_ga: Array) -> tuple[Array, Array]:
+        """The weight of the hoppings between each pair of orbitals, and their mean vector."""
+        bond_ta, pair_t = self._vectors(centre_ga), self.g_t * self.count + self.h_t
+        # Of a bond's images, take the one that is nearest to its pair's strongest bond.
+        order_t = np.lexsort((-self.weight_t, pair_t))
+        strongest_ta = bond_ta[order_t[np.searchsorted(pair_t[order_t], pair_t)]]
+        bond_ta = strongest_ta + self._supercell.fold(bond_ta - strongest_ta)
+        weight_gg, *sum_agg = (
+            np.bincount(pair_t, self.weight_t * factor_t, self.count**2).reshape(self.count, -1)
+            for factor_t in (1, *bond_ta.T)
+        )
+        mean_gga = np.stack(sum_agg, axis=2) / np.maximum(weight_gg, 1e-30)[..., None]
+        return weight_gg + weight_gg.T, mean_gga - mean_gga.swapaxes(0, 1)
+
+    def _placed(self, centre_ga: Array) -> tuple[Array, Array]:
+        """The best cell for each orbital, and which family of coupled orbitals it is in.
+
+        The orbitals are placed one by one, each by its mean bond from all those before it. The
+        clearest case goes first: a single bond to a corner of the cell fits three cells alike.
+        """
+        weight_gg, mean_gga = self._pairs(centre_ga)
+        around_sa = self.lattice.reduced.cartesian(small_indices(3))
+        shift_ga, pull_ga = np.zeros((2, self.count, 3))
+        weight_g, family_g = np.zeros(self.count), np.full(self.count, -1)
+        while len(open_g := np.flatnonzero(family_g < 0)):
+            nearest_ga = self.lattice.fold(pull_ga[open_g])
+            square_gs = np.sort(((nearest_ga[:, None] + around_sa) ** 2).sum(axis=2))
+            best = (weight_g[open_g] * (square_gs[:, 1] - square_gs[:, 0] + 1e-9)).argmax()
+            g = open_g[best]
+            shift_ga[g] = nearest_ga[best] - pull_ga[g]
+            family_g[g] = family_g.max() + (weight_g[g] == 0)
+            weight_g += weight_gg[g]
+            step_ga = self._supercell.fold(mean_gga[g] - shift_ga[g] - pull_ga)
+            pull_ga += (weight_gg[g] / np.maximum(weight_g, 1e-30))[:, None] * step_ga
+        shift_gd = np.rint(self.lattice.fractional(shift_ga)).astype(int)
+        return shift_gd * (self.period_d > 1), family_g
 
     def strays(self, centre_ga: Array, gain: float) -> Array:
-        """The cells by which each centre must move to lie where the hoppings put it, (g, d).
+        """The cells by which each centre must move to lie where the hoppings put it, (g, d)."""
+        shift_gd, family_g = self._placed(centre_ga)
 
-        Each orbital is placed from its best-coupled neighbour, along a spanning tree.
-        """
-        bond_ta, pair_t = self._vectors(centre_ga), self.g_t * self.count + self.h_t
-        weight_gg = np.bincount(pair_t, self.weight_t, self.count**2).reshape(self.count, -1)
-        tree = csgraph.minimum_spanning_tree(-weight_gg)
-        order_t = np.argsort(pair_t)
-        first_p = np.searchsorted(pair_t[order_t], np.arange(self.count**2 + 1))
-        shift_gd, placed_g = np.zeros((self.count, 3), int), np.zeros(self.count, bool)
-        while not placed_g.all():
-            family, parent_g = csgraph.breadth_first_order(tree, placed_g.argmin(), directed=False)
-            for h in family[1:]:
-                pair = min(parent_g[h], h) * self.count + max(parent_g[h], h)
-                t = order_t[first_p[pair] : first_p[pair + 1]]
-                step_d = self._best_step(bond_ta[t], self.weight_t[t], gain)
-                shift_gd[h] = shift_gd[parent_g[h]] + (step_d if parent_g[h] < h else -step_d)
-            # Only differences count, so leave the largest group where it is.
-            shift_gd[family] -= Counter(map(tuple, shift_gd[family])).most_common(1)[0][0]
-            placed_g[family] = True
-        moved_ga = centre_ga + self.lattice.cartesian(shift_gd)
-        return shift_gd * (self.spread(moved_ga) < self.spread(centre_ga))
+        def squares(shift_gd: Array) -> Array:
+            return self._squares(centre_ga + self.lattice.cartesian(shift_gd))
+
+        for family in range(family_g.max() + 1):
+            # Only differences count, so the largest group stays where it is.
+            groups = Counter(map(tuple, shift_gd[family_g == family])).most_common()
+            largest, *others = (np.array(shift_d) for shift_d, _ in groups)
+            shift_gd[family_g == family] -= largest
+            for shift_d in reversed(others):
+                group_g = (family_g == family) & (shift_gd == shift_d - largest).all(axis=1)
+                weight_t = self.weight_t * (group_g[self.g_t] != group_g[self.h_t])
+                saved = (squares(shift_gd * ~group_g[:, None]) - squares(shift_gd)) @ weight_t
+                if saved <= gain * self.lattice.constant**2 * weight_t.sum():
+                    shift_gd[group_g] = 0
+        return shift_gd
 
 
 def in_their_cells(reading: Reading, is_sheet: bool, expected: str = "") -> Reading:

@@ -11,6 +11,7 @@ from hpcexciton import InputError
 from tests.formats.wannier_files import write_files
 from tests.formats.writers import (
     FORMS,
+    Solid,
     load,
     same_bonds,
     sheet,
@@ -133,6 +134,45 @@ def test_centres_in_other_cells_are_moved_and_warn_unless_the_input_explains_it(
     model = load(tmp_path / "w_hr.dat")
     assert same_bonds(model, SHEET) and "translate_home_cell" in said(model)
     assert not warnings_of(model)
+
+
+def directional():
+    """An s orbital on one site, and p_x and p_y on the other. p_x has one strong bond."""
+    blocks = {(0, 0, 0): np.diag([3.0, -3.0, -3.0]) + 0j}
+    for i, j in [(0, 0), (-1, 0), (0, -1)]:
+        bond = (HBN.positions[1] + [i, j]) @ HBN.lattice
+        along = bond / np.linalg.norm(bond)
+        hop = 2 * along * np.abs(along) ** 5
+        blocks.setdefault((i, j, 0), np.zeros((3, 3), complex))[0, 1:] = hop
+        blocks.setdefault((-i, -j, 0), np.zeros((3, 3), complex))[1:, 0] = hop
+    for i, j in [(1, 0), (0, 1), (1, -1)]:
+        for cell in [(i, j, 0), (-i, -j, 0)]:
+            blocks.setdefault(cell, np.zeros((3, 3), complex))[1:, 1:] += 0.6
+    return Solid(SHEET.cell, sheet(HBN).centres[[0, 1, 1]], blocks)
+
+
+def test_a_single_strong_bond_does_not_misplace_an_orbital(tmp_path):
+    solid, random = directional(), np.random.default_rng(0)
+    path = write_wannier90(tmp_path, solid, ["_hr.dat", ".win"])
+    for _ in range(6):
+        anywhere = solid.centres + random.integers(-2, 3, (3, 2)) @ solid.cell[:2]
+        assert same_bonds(load(path, centres=anywhere), solid)
+
+
+@needs_wannier_samples
+@pytest.mark.parametrize(
+    "name",
+    ["mos2/mos2_hr.dat", "mos2-moved/middle/MoS2_hr.dat", "hbn/hBN_tb.dat", "gaas/GaAs_tb.dat"],
+)
+def test_real_centres_find_their_way_back_from_any_cell(name):
+    size, random = 3 if "gaas" in name else 2, np.random.default_rng(0)
+    model = load(WANNIER / name, dimensions=size)
+    assert "other cells" not in said(model)
+    vectors = np.pad(model.lattice.vectors_da, ((0, 0), (0, 3 - size)))
+    for _ in range(2):
+        anywhere = model.sites_sa + random.integers(-2, 3, (model.band_count, size)) @ vectors
+        found = load(WANNIER / name, dimensions=size, centres=anywhere)
+        assert same_bonds(found, model)
 
 
 @pytest.mark.parametrize(("distance", "warns"), [(0.2, False), (0.6, True)])

@@ -73,9 +73,11 @@ class Seed(Files):
                 "Wannier90's formula. Move the atoms towards the origin of the cell."
             )
         elif position:
-            diagonal = Source(self.position_name, position.centre_ga, True, in_own_cells=True)
-            found.insert(0, diagonal)
+            found.insert(0, self._diagonal(position))
         return found
+
+    def _diagonal(self, position: Position) -> Source:
+        return Source(self.position_name, position.centre_ga, is_diagonal=True, in_own_cells=True)
 
     def _projections(self, judge: Judge) -> Source | None:
         if self.win.cell_da is None and self.listing.cell_da is not None:
@@ -129,7 +131,7 @@ class Seed(Files):
     def _moved_back(self, hamiltonian: Operator, source: Source, bonds: centres.Bonds) -> Operator:
         """H with each orbital in the cell that the other files have it in."""
         known = self.win.moves_hamiltonian
-        if not (known or source.in_own_cells):
+        if source.arbitrary_cells or not (known or source.in_own_cells):
             return hamiltonian
         shift_gd = bonds.strays(
             source.centre_ga, centres.SLIGHT_GAIN if known else centres.CLEAR_GAIN
@@ -189,7 +191,8 @@ class Seed(Files):
         if position is None and not self.win.is_guided and self.grid_d is not None:
             self.notes += sources.doubts_at_half_height(source, judge, self.grid_d)
         dipole, normal_doubt = self._dipole(position, source, judge)
-        hamiltonian = self._moved_back(hamiltonian, source, judge.bonds)
+        anchor = self._diagonal(position) if position and dipole else source
+        hamiltonian = self._moved_back(hamiltonian, anchor, judge.bonds)
         if wsvec and not shifts:
             shifts = self._own_shifts(wsvec, hamiltonian, source)
         if shifts:
