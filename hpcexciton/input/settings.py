@@ -26,7 +26,13 @@ Input = str | os.PathLike[str] | Mapping[str, Any]
 T = TypeVar("T", bound=Table)
 
 # The screening is given in one of two ways, and an override chooses its own.
-_RIVALS = {"epsilon": ("substrate", "cover"), "substrate": ("epsilon",), "cover": ("epsilon",)}
+_RIVALS = {
+    "epsilon": ("substrate", "cover"),
+    "substrate": ("epsilon",),
+    "cover": ("epsilon",),
+    "r0": ("layers",),
+    "layers": ("r0",),
+}
 _PLAIN_WORDS = {
     "missing": "is missing. Add it.",
     "int_type": "must be a whole number",
@@ -131,7 +137,9 @@ def _apply_preset(tables: dict[str, Any], source: Source) -> None:
         raise source.error("model.kind", "is not that of the preset. Give a preset or a kind.")
     for name, defaults in preset.items():
         if isinstance(tables.setdefault(name, {}), dict):
-            tables[name] = defaults | tables[name]
+            rivals = {rival for key in tables[name] for rival in _RIVALS.get(key, ())}
+            kept = {key: value for key, value in defaults.items() if key not in rivals}
+            tables[name] = kept | tables[name]
 
 
 def _model(model: dict[str, Any], source: Source, folder: Path) -> ModelTable:

@@ -121,6 +121,15 @@ def test_arrays_must_be_hermitian():
         tight_binding(np.eye(2), np.zeros((2, 2)), {(1, 0): np.eye(2), (-1, 0): -np.eye(2)}, 1)
 
 
+def test_layers_take_the_place_of_the_r0_of_a_preset_or_a_file():
+    layers = [{"height": 0.0, "r0": 5.0}]
+    given = {"model": HONEYCOMB, "interaction": {"layers": layers}}
+    assert read_settings(given)[0].interaction.r0 is None
+    assert read_settings(given, {"interaction.r0": 3.0})[0].interaction.layers is None
+    changed = read_settings(ROOT / "inputs/hbn.toml", {"interaction.layers": layers})[0]
+    assert changed.interaction.r0 is None
+
+
 def test_overrides():
     texts = [
         "Mesh.Size=[4, 6]",
