@@ -10,7 +10,7 @@ import numpy as np
 import tomli_w
 
 from hpcexciton.errors import InputError
-from hpcexciton.formats import geometry, spin
+from hpcexciton.formats import centres, geometry, spin
 from hpcexciton.formats.survey import Survey, survey
 from hpcexciton.input.presets import PRESETS
 from hpcexciton.input.schema import PHOTON_ENERGY
@@ -47,6 +47,7 @@ exchange = false
 method = "lanczos"           # or "dense": all states, on small meshes
 tolerance = 1e-3             # on each spectrum, relative to its peak
 excitons = 8                 # lowest states to list; 0 for none
+error_estimates = true       # of the band window and the mesh
 
 [response]
 processes = ["linear", "shg"]  # also "rectification", "electro-optic", "sum-frequency"
@@ -86,7 +87,7 @@ def _for_preset(name: str) -> str:
         r0=tables["interaction"]["r0"],
         components='["xx", "xxx"]   # or "all"'
         if "components" in response
-        else '"all"           # or a list, such as ["xx", "yyy"]',
+        else '"all"           # "full" adds z; or a list, such as ["xx", "yyy"]',
         **response.get("photon_energy", PHOTON_ENERGY),
     )
 
@@ -168,10 +169,13 @@ def _model_lines(found: Survey) -> list[str]:
     lines.append(_line("scissor = 0.0", "eV, added to the gap, which DFT makes too small"))
     if reading.scissor:
         lines[-1] += f"; the files suggest {reading.scissor:g}"
+    if found.off_atoms and 0.01 < found.off_atoms < centres.FAR_SNAP:
+        remark = f"centres are up to {found.off_atoms:.2f} angstrom off, which may spoil symmetry"
+        lines.append(_line("# snap_to_atoms = true", remark))
     for key, rows in found.missing.items():
         lines += [
-            f"# MISSING: no file gives the {key}. Fill in these {rows} vectors, Cartesian and in",
-            "# angstrom, and take away the # before each line.",
+            f"# MISSING: no file gives the {key}. Fill in these {rows} vectors, Cartesian, in",
+            "# angstrom and in the order of the file. Then take away the # before each line.",
             f"# {key} = [",
             *(f"#     [x, y, z],  # {number}" for number in range(1, rows + 1)),
             "# ]",

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
-from hpcexciton.formats import build, geometry, lowdin, siesta
+from hpcexciton.formats import build, centres, geometry, lowdin, siesta
 from hpcexciton.formats.lines import MOST_MEGABYTES, are_numbers
 from hpcexciton.formats.operators import mesh_points
 from hpcexciton.formats.reading import MissingError, Reading
@@ -62,6 +62,7 @@ class Survey:
     reading: Reading  # as a sheet or as bulk, and orthogonal
     missing: dict[str, int]  # the keys that no file supplies, with the vectors that each needs
     energy_kn: Array
+    off_atoms: float | None  # Å, the furthest that a centre lies from its atom
 
     @property
     def gaps(self) -> dict[int, float]:
@@ -106,12 +107,16 @@ def survey(path: Path) -> Survey:
     reading, missing = _read(keys)
     if geometry.vacuum_axis(reading) is None:
         keys["dimensions"] = 3
+    off_atoms = None
+    if len(reading.atom_sa) and not missing:
+        offset_ga = centres.to_nearest_atom(reading.centre_ga, reading.atom_sa, reading.cell_da)
+        off_atoms = float(np.linalg.norm(offset_ga, axis=1).max())
     reading = build.placed(reading, _table(keys))
     if reading.overlap:
         reading = lowdin.orthogonalised(reading)
     shape = [12, 12] if len(reading.cell_da) == 2 else [6, 6, 6]
     energy_kn = np.linalg.eigvalsh(reading.hamiltonian.at(mesh_points(shape)))
-    return Survey(kind, paths, reading, missing, energy_kn)
+    return Survey(kind, paths, reading, missing, energy_kn, off_atoms)
 
 
 def _table(keys: dict[str, Any]) -> FileTable:

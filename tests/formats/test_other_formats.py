@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.linalg import eigh
 
 from hpcexciton import InputError, model_from, tight_binding
+from hpcexciton.formats.siesta import from_sisl
 from tests.formats.writers import (
     built,
     load,
@@ -348,24 +349,52 @@ def test_the_levels_of_xatus_mos2():
     assert results.exciton_energy == pytest.approx(levels, abs=5e-5)
 
 
-@needs_wannier_samples
-@pytest.mark.slow
-def test_bismuth_has_the_bands_of_sisl_and_no_shg():
+@pytest.fixture(scope="module")
+def bismuth():
     path = MODELS / "siesta-bi/Bi_hexagonal.HSX"
     hamiltonian = pytest.importorskip("sisl").get_sile(str(path)).read_hamiltonian()
-    table, points = {"kind": "siesta", "path": path, "occupied": 30}, np.r_[POINTS, [[0, 0]]]
-    expected = np.array([hamiltonian.eigh([*k, 0]) for k in points])
-    assert built(table).energies(points, 56)[:, 24:36] == pytest.approx(
-        expected[:, 24:36], abs=1e-3
+    return {"kind": "siesta", "path": path, "occupied": 30}, hamiltonian
+
+
+@needs_wannier_samples
+@pytest.mark.slow
+def test_bismuth_has_the_bands_of_sisl(bismuth):
+    table, hamiltonian = bismuth
+    points = np.r_[POINTS, np.indices((12, 12)).reshape(2, -1).T / 12]
+    found, expected = built(table).energies(points, 56), [hamiltonian.eigh([*k, 0]) for k in points]
+    assert found == pytest.approx(np.array(expected), abs=1e-4)
+    assert np.diff(found)[len(POINTS) :, 29].min() == pytest.approx(0.2552, abs=1e-4)
+
+
+@needs_wannier_samples
+@pytest.mark.slow
+def test_bismuth_has_no_shg_but_what_the_noise_of_its_file_causes(bismuth):
+    """The file splits levels by a meV that inversion keeps equal. A gate sets the scale of SHG."""
+    table, hamiltonian = bismuth
+    raw = from_sisl(hamiltonian, "Bi", is_bulk=False)
+    # Inversion swaps the two atoms and R with −R, and turns the p orbitals over.
+    parity = np.kron([[0, 1], [1, 0]], np.diag(np.repeat([1, -1, -1, -1] + [1] * 10, 2)))
+
+    def symmetric(operator):
+        cells = [tuple(cell[:2]) for cell in operator.cell_rd.tolist()]
+        blocks = dict(zip(cells, operator.hermitian()[0].on(operator.cell_rd), strict=True))
+        return {(i, j): (b + parity @ blocks[-i, -j] @ parity) / 2 for (i, j), b in blocks.items()}
+
+    exact = tight_binding(
+        raw.cell_da[:2, :2],
+        (raw.centre_ga @ np.linalg.inv(raw.cell_da))[:, :2],
+        symmetric(raw.hamiltonian),
+        30,
+        heights=raw.centre_ga[:, 2],
+        spinful=True,
+        overlap=symmetric(raw.overlap),
     )
 
-    # A gate breaks the inversion, and so sets the scale of the SHG that is to vanish.
-    def shg(field):
-        options = {"bands_valence": 6, "bands_conduction": 6, "response_methods": ["B"]}
-        light = {"response_photon_energy": [0.2, 0.5, 1.0], "interaction_r0": 150.0}
-        return np.abs(
-            compute(table | {"gate_field": field}, 18, **options, **light).conductivity("shg")
-        ).max()
+    def shg(model):
+        window = {"bands_valence": 6, "bands_conduction": 6, "solver_error_estimates": False}
+        light = {"response_photon_energy": [0.2, 0.5, 1.0], "response_methods": ["B"]}
+        results = compute(model, 18, interaction_r0=150.0, **window, **light)
+        return np.abs(results.conductivity("shg")).max()
 
-    print(shg(0.0), shg(0.05))
-    assert shg(0.0) < 0.02 * shg(0.05)
+    scale = shg(table | {"gate_field": 0.05})
+    assert shg(table) < 0.05 * scale and shg(exact) < 1e-4 * scale
