@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcexciton.arrays import Array, batches, matrix_product
+from hpcexciton.arrays import Array, batches, k_last, matrix_product, product
 from hpcexciton.bse.bands import Bands
 from hpcexciton.models.protocol import Bloch
 from hpcexciton.models.sites import SiteModel
@@ -78,9 +78,9 @@ def _on_sites(bands: Bands, states: Bloch, value_s: Array) -> Array:
 def _joint(bands: Bands, psi_ncvk: Array, electron: list[Array], hole: list[Array]) -> Array:
     """Σ_k Tr(ψ† P_e ψ P_h) for each exciton and each pair of the projectors."""
     weight_neh = np.empty((len(psi_ncvk), len(electron), len(hole)))
+    electron, hole = ([k_last(one_knm) for one_knm in some] for some in (electron, hole))
     for psi_cvk, weight_eh in zip(psi_ncvk, weight_neh, strict=True):
-        psi_kcv = np.ascontiguousarray(np.moveaxis(psi_cvk, 2, 0))
-        left = [matrix_product(projector_kcc, psi_kcv) for projector_kcc in electron]
-        right = [matrix_product(psi_kcv, projector_kvv) for projector_kvv in hole]
+        left = [product(projector_cck, psi_cvk) for projector_cck in electron]
+        right = [product(psi_cvk, projector_vvk) for projector_vvk in hole]
         weight_eh[:] = [[np.vdot(one, other).real for other in right] for one in left]
     return bands.slab.team.sum(weight_neh)

@@ -82,7 +82,8 @@ def _in_zone(axes: Axes, lattice: Lattice, on_mesh: Array, plane: Plane) -> None
         axes.contour(beyond_yx, [1.0001], extent=extent, colors="white", linewidths=0.6)
     for a in {*range(lattice.dimension)} - {*plane}:
         where = f"$k_{AXES[a]}$ = {centre_a[a]:z.2f}"
-        axes.text(0.04, 0.04, where, color="white", fontsize=7, transform=axes.transAxes)
+        box = {"facecolor": "white", "linewidth": 0, "pad": 1}
+        axes.text(0.04, 0.04, where, bbox=box, fontsize=7, transform=axes.transAxes)
     axes.set_xlabel("$k_x$ (1/Å)")
 
 
@@ -113,7 +114,8 @@ def _about_hole(
         # Orbitals above one another add up; the area of a disc shows the probability.
         point_pa, site_p = np.unique(point_pa.round(2) + 0.0, axis=0, return_inverse=True)
         density_p = np.bincount(site_p.ravel(), density_p)
-        full = (0.85 * lattice.constant * 52 / reach) ** 2
+        widest = {2: 0.85, 3: 0.55}[lattice.dimension] * lattice.constant  # a slice packs closer
+        full = (widest * 52 / reach) ** 2
         size_p = full * density_p / max(density_p.max(), 1e-300)
         axes.scatter(point_pa[:, 0], point_pa[:, 1], s=size_p, color=style.BLUE, linewidths=0)
     axes.plot(0, 0, "+", color=style.RED, markersize=6)

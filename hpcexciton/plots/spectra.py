@@ -58,7 +58,7 @@ def draw_spectra(files: Named, choice: Choice) -> Figure | None:
         if not allowed(leader, process):
             title += f": forbidden in {leader.point_group}"
         elif len(files) == 1:
-            axes.set_title(_errors(first, process), loc="right", fontsize=7)
+            axes.text(1.03, 0, _errors(first, process), fontsize=7, transform=axes.transAxes)
         axes.set_title(f"({letter}) {title}", loc="left")
         axes.margins(x=0)
         if choice.part == "abs":
@@ -70,8 +70,8 @@ def draw_spectra(files: Named, choice: Choice) -> Figure | None:
 
 
 def _errors(results: Results, process: str) -> str:
-    found = [f"{cause} {100 * part:.1f} %" for cause, part in results.errors(process).items()]
-    return "Errors: " * bool(found) + ", ".join(sorted(found))
+    found = [f"{cause} {100 * part:.{2 if part < 0.01 else 1}f} %" for cause, part in results.errors(process).items()]
+    return "\n".join(["Errors:", *sorted(found)]) if found else ""
 
 
 def _curve(
@@ -186,4 +186,6 @@ def _overlay(axes: Axes, files: Named, process: str, component: str, choice: Cho
         axes.plot(*_curve(results, process, None, component, choice), marker=_dots(results))[0]
         for results in files.values()
     ]
+    for line in lines:  # a forbidden response must not hide under the axis
+        line.set(clip_on=False, zorder=3)
     style.literal_legend(axes, lines, list(files))

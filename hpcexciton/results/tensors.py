@@ -14,6 +14,7 @@ from hpcexciton.results.datasets import GROUPS, Datasets, named
 from hpcexciton.units import HBAR
 
 MOST_SKEW = 0.01  # ε_ab over the peak of χ_aa, for an axis that counts as a principal one
+_FOR_CURRENTS = "Run the job again with this version, by one of the methods A-D."
 _FOR_SHEETS = "A sheet has susceptibility(…, thickness=) and absorbance."
 
 
@@ -162,12 +163,12 @@ class Tensors(Datasets):
         if kind == "linear_injection":
             raise InputError(
                 f"{self._name} does not part the injection by linear light from the shift "
-                "current. Run the job again with this version."
+                f"current. {_FOR_CURRENTS}"
             )
         warn(
             f"{self._name} holds no /currents, so they come from the rectification. That ties the "
             "relaxation rate to the line width, and can be half the peak away from the currents of "
-            "the literature. Run the job again with this version.",
+            f"the literature. {_FOR_CURRENTS}",
             stacklevel=3,
         )
         return sigma_f.real if kind == "shift" else sigma_f.imag * 2 * self._broadening / HBAR

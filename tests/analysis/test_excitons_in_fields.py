@@ -1,19 +1,21 @@
 """Excitons in static fields: polarisability, diamagnetic shift, layers and the dipole along z."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy import constants
 
 import hpcexciton
+from hpcexciton import stages, workflow
 from hpcexciton.analysis.weights import dipoles_along_z
 from hpcexciton.bse.bands import solve_bands
 from hpcexciton.bse.operators import Position
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
-from tests.helpers import HONEYCOMB, WANNIER, compute, error, needs_wannier_samples, run_on, tables
+from tests.helpers import HONEYCOMB, ROOT, WANNIER, compute, error, needs_wannier_samples, run_on, tables
 from tests.oracles.crystals import COULOMB, HBAR2_OVER_M
 from tests.results.samples import QUICK, ZINCBLENDE, bilayer, stack
 
@@ -82,6 +84,19 @@ def test_the_polarisability_is_the_curvature_of_the_lowest_eigenvalue():
     assert error(results["/excitons/polarisability"], np.tile(alpha * np.eye(3), (3, 1, 1))) < 1e-3
 
 
+def test_polarisabilities_come_back_from_a_checkpoint(tmp_path, monkeypatch):
+    job = tables(HONEYCOMB, 6, solver_excitons=2, polarisability_excitons=2, **QUICK)
+    job["solver"]["checkpoint_interval"] = 0.0
+    with monkeypatch.context() as patch:
+        patch.setattr(workflow, "add_excitons", Mock(side_effect=hpcexciton.RunError("cut short")))
+        with pytest.raises(hpcexciton.RunError):
+            hpcexciton.run(job, output=tmp_path / "out.h5")
+    whole = hpcexciton.run(job)["/excitons/polarisability"]
+    monkeypatch.setattr(stages, "polarisabilities", None)
+    resumed = hpcexciton.run(job, output=tmp_path / "out.h5", restart=True)
+    assert error(resumed["/excitons/polarisability"], whole) < 1e-9
+
+
 def test_more_polarisabilities_than_excitons_are_not_passed_over():
     assert "Raise solver.excitons" in " ".join(
         compute(HONEYCOMB, 3, polarisability_excitons=2, **QUICK).warnings
@@ -99,12 +114,24 @@ def stark_slope(model, field, **changes):
 
 def test_the_stark_slope_is_the_dipole_and_the_dipole_follows_the_layers():
     slope, dipole, results = stark_slope(bilayer(), 0.3, solver_excitons=12, **ALL_BANDS)
-    assert error(slope, -dipole) < 0.01 and abs(dipole).max() > 3
+    assert slope == pytest.approx(-dipole, abs=0.002) and abs(dipole).max() > 3
     weight = results["/excitons/layer_weight"]
     assert results["/excitons/layer_height"] == pytest.approx([0, 3.3])
     assert weight.sum(axis=(1, 2)) == pytest.approx(1)
     assert results["/excitons/dipole_z"] == pytest.approx(3.3 * (weight[:, 0, 1] - weight[:, 1, 0]))
     assert "interlayer" in stack().summary()
+
+
+def test_a_gate_switches_on_the_shg_of_aa_prime_hbn():
+    small = {"mesh.size": 6, "solver.method": "dense", "solver.error_estimates": False}
+    small |= {"response.photon_energy": [2.0, 2.6], "response.independent_particles": False}
+    none, weak, double = (
+        hpcexciton.run(ROOT / "inputs/stacks/aa-prime.toml", overrides=small | {"model.gate_field": x})
+        for x in (0.0, 0.001, 0.002)
+    )
+    assert (none.point_group, weak.point_group) == ("-3m", "3m")
+    assert abs(none.conductivity("shg")).max() < 1e-6 * abs(weak.conductivity("shg")).max()
+    assert error(double.conductivity("shg"), 2 * weak.conductivity("shg")) < 1e-3
 
 
 @needs_wannier_samples

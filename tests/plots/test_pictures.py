@@ -21,7 +21,7 @@ def test_bulk_is_drawn_in_its_own_units():
     linear, shg, direct = spectra.draw_spectra({"": crystal}, Choice()).axes
     units = [axes.get_ylabel().rpartition("$ ")[2] for axes in (linear, shg, direct)]
     assert units == ["(10⁶ S/m)", "(pm/V)", "(µS/V)"]
-    assert "xyz" in shg.get_ylabel() and "mesh 25.0 %" in shg.get_title("right")
+    assert "xyz" in shg.get_ylabel() and "mesh 25.0 %" in shg.texts[-1].get_text()
     assert shg.lines[0].get_ydata() == pytest.approx(abs(crystal.susceptibility("shg", "B", "xyz")))
     assert linear.lines[0].get_ydata() == pytest.approx(
         abs(crystal.conductivity("linear")[0, 0]) / 1e6
