@@ -140,6 +140,6 @@ def test_what_respond_refuses(stored):
 
 def test_the_public_names_are_documented():
     page = (ROOT / "docs/python.md").read_text()
-    members = [name for name in vars(hpcexciton.Results) if not name.startswith("_")]
+    members = [name for name in dir(hpcexciton.Results) if not name.startswith("_")]
     assert [name for name in [*hpcexciton.__all__, *members] if f"`{name}" not in page] == []
     assert all(callable(getattr(hpcexciton, name)) for name in hpcexciton.__all__)
