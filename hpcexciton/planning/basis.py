@@ -8,8 +8,8 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.planning.gaps import Survey
 from hpcexciton.planning.job import Job
-from hpcexciton.solvers.lanczos import loose_enough
 from hpcexciton.solvers.convergence import stride
+from hpcexciton.solvers.lanczos import loose_enough
 
 CHEAP_FLOPS = 3e10  # to project every vector: under a second on one core
 MOST_SHARE = 0.6  # of the vectors: if the spectra need more, compression gains too little

@@ -7,7 +7,6 @@ import pytest
 
 import hpcexciton
 from hpcexciton.planning import basis
-from hpcexciton.solvers import lanczos
 from tests.helpers import (
     HONEYCOMB,
     OBLIQUE,
