@@ -65,6 +65,15 @@ def test_a_sheet_at_half_height_has_the_spectra_of_one_on_the_floor(tmp_path, fo
     assert "jumps were undone" in found.summary()
 
 
+@pytest.mark.parametrize(("height", "is_used"), [(0, True), (4, False), (10, True), (10.3, False)])
+def test_the_z_matrix_is_right_or_is_not_used(tmp_path, height, is_used):
+    model = load(write_wannier90(tmp_path, sheet(heights=(height, height)), "everything", z01=0.3))
+    assert ("heights alone" in said(model)) != is_used and model.dipole_ragg.shape[1] == 2 + is_used
+    if is_used:
+        z_gg = model.dipole_ragg[:, 2].sum(axis=0)
+        assert z_gg == pytest.approx(np.array([[0, 0.3], [0.3, 0]]), abs=1e-6)
+
+
 def test_centres_that_repeat_the_jumps_are_passed_over(tmp_path):
     path = write_wannier90(tmp_path, sheet(heights=(10.0, 10.5)), "everything", guiding=False)
     model = load(path)

@@ -128,12 +128,13 @@ def _nearest_images(vector, supercell):
     return images[lengths < lengths.min() + 1e-5]
 
 
-def wannier90_texts(solid, grid=(5, 5, 1), cut=None, home=False, win="", guiding=True):
+def wannier90_texts(solid, grid=(5, 5, 1), cut=None, home=False, win="", guiding=True, z01=0.0):
     """The files that Wannier90 3.1 would write on this grid, by their endings.
 
     The diagonal of the position is the phase of an overlap, so heights are cut to ±c/2; it
     wavers a little with k. `cut` holds the cells by which bands_plot_mode = cut moves the
-    orbitals in H, and `home` is translate_home_cell.
+    orbitals in H, and `home` is translate_home_cell. `z01` is ⟨0|z|1⟩ of a flat sheet, of which the
+    files hold ⟨0|sin(bz)|1⟩/b.
     """
     grid, count = np.array(grid), solid.count
     supercell, pairs = grid[:, None] * solid.cell, [(g, h) for h, g in np.ndindex(count, count)]
@@ -169,7 +170,8 @@ def wannier90_texts(solid, grid=(5, 5, 1), cut=None, home=False, win="", guiding
         return periodic[cell][g, h]
 
     def position(cell, g, h):
-        return diagonal[cell][g] * (g == h)
+        slope = np.cos(2 * np.pi * solid.centres[0, 2] / np.linalg.norm(solid.cell[2]))
+        return diagonal[cell][g] if g == h else [0, 0, z01 * slope * (not any(cell))]
 
     def shifts():
         for cell, (g, h) in product(weights, pairs):
