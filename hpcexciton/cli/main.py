@@ -13,11 +13,10 @@ from types import ModuleType
 from typing import NoReturn
 
 from hpcexciton import __version__
+from hpcexciton.cli.choices import PICTURES, TABLES, add_experiment_flags
 from hpcexciton.errors import explain
 from hpcexciton.parallel.launcher import launched_rank
 
-PICTURES = ("spectra", "map", "dispersion", "absorbance", "currents", "polar", "excitons")
-TABLES = ("spectra", "map", "dispersion", "excitons")
 _USE_PETSC = ("run", "converge", "dispersion")
 
 
@@ -159,8 +158,9 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--part", choices=("abs", "real", "imag"), default="abs", help="default: abs")
     sub.add_argument("--component", type=str.lower, help="such as xxy; default: the strong ones")
     sub.add_argument(
-        "--energy", type=_positive, metavar="EV", help="of the polar plot; default: the peak"
+        "--energy", type=_positive, metavar="EV", help="of polar plots; default: the peak"
     )
+    add_experiment_flags(sub)
     sub = command(
         "export", "view", "write a result as CSV", output="RESULT's name with .csv; - prints"
     )
@@ -169,6 +169,10 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--thickness", type=_positive, metavar="ANGSTROM", help="give χ for bulk of this thickness"
     )
+    sub.add_argument(
+        "--energy", type=_positive, metavar="EV", help="of the rotation table; default: the peak"
+    )
+    add_experiment_flags(sub)
     command("doctor", "doctor", "test the MPI, PETSc, SLEPc and HDF5 installation")
     return parser
 

@@ -70,7 +70,10 @@ def draw_spectra(files: Named, choice: Choice) -> Figure | None:
 
 
 def _errors(results: Results, process: str) -> str:
-    found = [f"{cause} {100 * part:.{2 if part < 0.01 else 1}f} %" for cause, part in results.errors(process).items()]
+    found = [
+        f"{cause} {100 * part:.{2 if part < 0.01 else 1}f} %"
+        for cause, part in results.errors(process).items()
+    ]
     return "\n".join(["Errors:", *sorted(found)]) if found else ""
 
 

@@ -15,7 +15,16 @@ from hpcexciton.bse.operators import Position
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
-from tests.helpers import HONEYCOMB, ROOT, WANNIER, compute, error, needs_wannier_samples, run_on, tables
+from tests.helpers import (
+    HONEYCOMB,
+    ROOT,
+    WANNIER,
+    compute,
+    error,
+    needs_wannier_samples,
+    run_on,
+    tables,
+)
 from tests.oracles.crystals import COULOMB, HBAR2_OVER_M
 from tests.results.samples import QUICK, ZINCBLENDE, bilayer, stack
 
@@ -126,7 +135,9 @@ def test_a_gate_switches_on_the_shg_of_aa_prime_hbn():
     small = {"mesh.size": 6, "solver.method": "dense", "solver.error_estimates": False}
     small |= {"response.photon_energy": [2.0, 2.6], "response.independent_particles": False}
     none, weak, double = (
-        hpcexciton.run(ROOT / "inputs/stacks/aa-prime.toml", overrides=small | {"model.gate_field": x})
+        hpcexciton.run(
+            ROOT / "inputs/stacks/aa-prime.toml", overrides=small | {"model.gate_field": x}
+        )
         for x in (0.0, 0.001, 0.002)
     )
     assert (none.point_group, weak.point_group) == ("-3m", "3m")

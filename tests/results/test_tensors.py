@@ -8,8 +8,8 @@ from scipy import constants
 
 from hpcexciton import InputError
 from hpcexciton.cli import choices
-from hpcexciton.results import export
 from hpcexciton.response.measurements import conductivity_units, susceptibility_units
+from hpcexciton.results import export
 from hpcexciton.results.choice import Choice, allowed, components
 from tests.helpers import error
 from tests.results.samples import bulk, changed, show, stack
