@@ -25,6 +25,7 @@ from hpcexciton.solvers.lanczos import Focus, Lanczos
 from hpcexciton.solvers.lowest import States, lowest_excitons, whole_levels
 from hpcexciton.solvers.polarisability import PolarisedStates, polarisabilities
 from hpcexciton.solvers.projection import Projection
+from hpcexciton.solvers.third_order import THIRD_ORDER, ThirdOrder
 from hpcexciton.storage import packing
 from hpcexciton.storage.checkpoint import Checkpoint
 from hpcexciton.storage.hdf5 import Field, Fields
@@ -163,7 +164,7 @@ class Stages:
     ) -> tuple[Projection, Outcome]:
         job, team, checkpoint = self.job, self.slab.team, self.checkpoint
         request, crystal = job.request.family(kinds[0]), bands.crystal()
-        solver, axes = job.settings.solver, job.request.axes
+        solver, axes = job.settings.solver, job.request.low_orders.axes
         finished = checkpoint.load(name, lambda file: packing.unpack_basis(file, team))
         if isinstance(finished, Projection):
             return finished, assess(finished, request, crystal, team, solver.tolerance)
@@ -189,7 +190,7 @@ class Stages:
     def free(self, bands: Bands, group: str) -> Response:
         """The spectra without the interaction. They are quick, so their basis is never stored."""
         job, response, crystal = self.job, Response(), bands.crystal()
-        solver, axes = job.settings.solver, job.request.axes
+        solver, axes = job.settings.solver, job.request.low_orders.axes
         for kinds in job.families:
             family, request = FAMILY_NAMES[kinds[0]], job.request.family(kinds[0])
             with self.timed(f"{group}_{family}") as advance:
@@ -209,7 +210,28 @@ class Stages:
                 response.outcomes[family] = Outcome(spectra(basis, request, crystal), error, nodes)
         return response
 
-    def dense(self, bands: Bands) -> tuple[States, Response]:
+    def third_order(
+        self, bands: Bands, group: str, kernel: Factorisation | None, every: States | None = None
+    ) -> dict[str, Outcome]:
+        """Its outcome, if any is wanted. With no kernel the particles are free."""
+        job, request, name = self.job, self.job.request.third_order, f"{group}_{THIRD_ORDER}"
+        if not request.processes:
+            return {}
+        with self.timed(name) as advance:
+            solver = job.settings.solver
+            work = ThirdOrder(bands, request, solver.tolerance, solver.max_steps)
+            work.sweep = self.checkpoint.load(name, packing.unpack_sweep) or work.sweep
+
+            def stepped(done: float) -> None:
+                self.checkpoint.offer(name, lambda: [(name, packing.pack_sweep(work.sweep))])
+                advance(done)
+
+            position = self.observables(bands, "X", request.axes).position
+            outcome = work.solve(position, kernel, job.exchange_potential, stepped, every)
+            self.checkpoint.stage_done(name, lambda: packing.pack_sweep(work.sweep))
+        return {THIRD_ORDER: outcome}
+
+    def dense(self, bands: Bands, kernel: Factorisation | None) -> tuple[States, Response]:
         """The listed excitons, and the spectra."""
         job, team, kinds = self.job, self.slab.team, "".join(self.job.families)
         with self.timed("excitons") as advance:
@@ -223,11 +245,14 @@ class Stages:
             )
         require_stable(job, every.energy_n)
         listed = self._polarised(bands, every.lowest(job.settings.solver.excitons), every, None)
+        third_order = self.third_order(bands, "response", kernel, every)
+        if not kinds:
+            return listed, Response({}, third_order)
         with self.timed("response") as advance:
-            axes, projects = job.request.axes, job.request.nonlinear or job.stores_basis
+            axes, projects = job.request.low_orders.axes, job.request.nonlinear or job.stores_basis
             observables = self.observables(bands, kinds, axes) if projects else None
             ground = on_ground_state(bands, kinds, axes)
             basis = dense.exciton_basis(every, ground, observables, team, advance)
             del every  # a whole matrix
             outcome = Outcome(spectra(basis, job.request, bands.crystal()), 0.0, 0)
-        return listed, Response({"all": basis}, {"all": outcome})
+        return listed, Response({"all": basis}, {"all": outcome} | third_order)

@@ -15,18 +15,24 @@ from hpcexciton.storage.record import Record
 def solve(stages: Stages, plan: Plan, bands: Bands) -> tuple[States | None, Response]:
     """The listed excitons, and the spectra with the interaction."""
     if stages.job.dense:
-        return stages.dense(bands)
+        return stages.dense(bands, plan.factorisation)
     hamiltonian = stages.hamiltonian(bands, plan.factorisation)
     states = stages.lowest(bands, hamiltonian)
     if stages.job.potential is None:
-        return states, stages.free(bands, "response")
-    return states, stages.lanczos(bands, hamiltonian, plan.basis.keeps)
+        response = stages.free(bands, "response")
+    else:
+        response = stages.lanczos(bands, hamiltonian, plan.basis.keeps)
+    del hamiltonian  # the third order has kernels of its own
+    response.outcomes |= stages.third_order(bands, "response", plan.factorisation)
+    return states, response
 
 
 def without_interaction(stages: Stages, bands: Bands, response: Response) -> Response:
     if stages.job.potential is None:
         return Response(outcomes=response.outcomes)
-    return stages.free(bands, "independent")
+    free = stages.free(bands, "independent")
+    free.outcomes |= stages.third_order(bands, "independent", None)
+    return free
 
 
 def add_spectra(

@@ -13,13 +13,15 @@ from hpcexciton.planning.gaps import CLOSED, Survey
 from hpcexciton.planning.job import Job
 from hpcexciton.response.comparison import least_peak, spread
 from hpcexciton.response.processes import PROCESSES, Request, Spectra
-from hpcexciton.solvers.convergence import SHARE_OF_TOLERANCE, Response
+from hpcexciton.solvers.convergence import SHARE_OF_TOLERANCE, Outcome, Response
+from hpcexciton.solvers.third_order import THIRD_ORDER
 from hpcexciton.storage.record import Record
 
 LEAST_SUPERCELL_PER_RADIUS = 8.0
 LEAST_CELLS = 10  # across the supercell; in fewer, no exciton fits and its radius reads too small
 MOST_SPREAD = 0.01
 NO_ESTIMATES = "The errors from the band window and the mesh were not estimated."
+ONLY_B = "Third-order response is by method B. The other methods are left out of it."
 CRAMPED = "The mesh describes a crystal that is"
 
 
@@ -79,9 +81,15 @@ def check_spectra(
     """There is no job for the spectra of a file that does not hold its model."""
     for group, response in responses.items():
         _check_lanczos(record, group, response)
-    errors = [outcome.error for outcome in responses["response"].outcomes.values()]
-    error = max(*errors, record.value("diagnostics/kernel_error"))
+    if request.third_order.processes and request.methods != ("B",):
+        record.notes.append(ONLY_B)
+    outcomes = responses["response"].outcomes
     for process in request.processes:
+        is_third = process in request.third_order.processes
+        errors = [
+            part.error for name, part in outcomes.items() if (name == THIRD_ORDER) == is_third
+        ]
+        error = max(*errors, record.value("diagnostics/kernel_error"))
         record.diagnose(
             f"error/{process}/solver", error, "1", "estimated error from the solver, over the peak"
         )
@@ -100,6 +108,9 @@ def _check_lanczos(record: Record, group: str, response: Response) -> None:
     for name, outcome in response.outcomes.items():
         if not outcome.steps:  # dense, or nothing for light to excite
             continue
+        if name == THIRD_ORDER:
+            _check_third_order(record, group, outcome)
+            continue
         record.diagnose(f"lanczos/{group}/{name}/steps", outcome.steps, "1", "Lanczos steps")
         what = "last change of the spectra, over their peaks"
         record.diagnose(f"lanczos/{group}/{name}/error", outcome.error, "1", what)
@@ -110,6 +121,23 @@ def _check_lanczos(record: Record, group: str, response: Response) -> None:
                 "Run anew for these spectra, with a higher solver.max_steps if that was reached; "
                 "or raise response.broadening or solver.tolerance."
             )
+
+
+def _check_third_order(record: Record, group: str, outcome: Outcome) -> None:
+    solver, path = record.settings.solver, f"third_order/{group}"
+    record.diagnose(f"{path}/steps", outcome.steps, "1", "most steps that any state took")
+    record.diagnose(f"{path}/error", outcome.error, "1", "estimated error, over the peaks")
+    if not outcome.error <= solver.tolerance:
+        cure = (
+            "Raise solver.max_steps or response.broadening."
+            if outcome.steps >= solver.max_steps
+            else "Its terms cancel to near round-off. Loosen solver.tolerance; or, if it is 1e-4 "
+            "or more, set it below that for double precision."
+        )
+        record.failures.append(
+            f"/{group} is not converged at third order: its error is about {outcome.error:.1e} "
+            f"of its peak. {cure}"
+        )
 
 
 def _check_spread(record: Record, spectra: Spectra, job: Job | None) -> None:

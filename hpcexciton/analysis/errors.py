@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands, solve_bands
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.planning.job import Job
 from hpcexciton.planning.plan import Plan, factors_for
-from hpcexciton.planning.rough import rough_spectra
+from hpcexciton.planning.rough import MOST_ENERGIES, rough_spectra
 from hpcexciton.planning.window import widest_window, window_errors
 from hpcexciton.response.comparison import distance
-from hpcexciton.response.processes import spectra
+from hpcexciton.response.processes import Request, Spectra, spectra
 from hpcexciton.solvers.convergence import Response
+from hpcexciton.solvers.third_order import THIRD_ORDER
 from hpcexciton.stages import Stages
 from hpcexciton.storage.record import Record
 
@@ -33,15 +35,33 @@ def mesh_errors(
     job, team = stages.job, stages.slab.team
     request = job.request.probe(COARSER)
     family = "position" if "B" in request.methods else "momentum"
-    reference = spectra(response.basis(family, team), request, bands.crystal())
 
     shape = tuple(round(n / COARSER) if n > 1 else 2 for n in job.mesh.shape)
     slab = replace(stages.slab, mesh=Mesh(job.mesh.lattice, shape))
     coarse = solve_bands(job.model, slab, job.window, advance, with_z="z" in request.axes)
-    factorisation = team.on_root(lambda: factors_for(job)) if job.dense else plan.factorisation
-    return distance(
-        reference, rough_spectra(job, coarse, request, factorisation, advance), len(shape)
-    )
+    factorisation = plan.factorisation or team.on_root(lambda: factors_for(job))
+
+    def rough(bands: Bands, request: Request) -> Spectra:
+        return rough_spectra(job, bands, request, factorisation, advance)
+
+    reference, found = {}, rough(coarse, request.low_orders)
+    if found:
+        reference = spectra(response.basis(family, team), request, bands.crystal())
+    if THIRD_ORDER in response.outcomes:
+        photon_f = _peaks(job.request.photon_f, response.outcomes[THIRD_ORDER].spectra)
+        third = replace(request.third_order, photon_f=photon_f)
+        reference, found = reference | rough(bands, third), found | rough(coarse, third)
+    return distance(reference, found, len(shape))
+
+
+def _peaks(photon_f: Array, found: Spectra) -> Array:
+    """In each part of the range, the energy at which some process is nearest to its peak."""
+    height_f = np.zeros(len(photon_f))
+    for process in {key[0] for key in found}:
+        size_f = np.max([np.abs(found[key]) for key in found if key[0] == process], axis=0)
+        height_f = np.maximum(height_f, size_f / (size_f.max() or 1))
+    parts = np.array_split(np.argsort(photon_f), min(MOST_ENERGIES, len(photon_f)))
+    return photon_f[[part_f[height_f[part_f].argmax()] for part_f in parts]]
 
 
 def estimate_errors(

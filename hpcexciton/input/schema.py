@@ -31,8 +31,9 @@ PHOTON_ENERGY = {"start": 0.05, "stop": 10.0, "step": 0.01}
 WHOLE_TENSORS = ("all", "full")  # along the lattice's axes; and for a sheet along z too
 
 
-def components_along(axes: str) -> list[str]:
-    return ["".join(some) for rank in (2, 3) for some in product(axes, repeat=rank)]
+def components_along(axes: str, highest_rank: int = 4) -> list[str]:
+    ranks = range(2, highest_rank + 1)
+    return ["".join(some) for rank in ranks for some in product(axes, repeat=rank)]
 
 
 def _band_count(count: Any) -> Any:
@@ -107,8 +108,9 @@ class ResponseTable(Table):
         if isinstance(table, dict) and "components" in table and "processes" not in table:
             words = {str(word).strip().lower() for word in several(table["components"])}
             ranks = set(map(len, words))
-            if ranks in ({2}, {3}) and not words & set(WHOLE_TENSORS):
-                return table | {"processes": ["linear" if ranks == {2} else "shg"]}
+            for rank, process in ((2, "linear"), (3, "shg"), (4, "thg")):
+                if ranks == {rank} and not words & set(WHOLE_TENSORS):
+                    return table | {"processes": [process]}
         return table
 
     @model_validator(mode="after")

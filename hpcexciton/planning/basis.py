@@ -46,7 +46,9 @@ class Guess:
 
 
 def guess_basis(job: Job, survey: Survey) -> Guess:
-    request, solver = job.request, job.settings.solver
+    request, solver = job.request.low_orders, job.settings.solver
+    if not request.processes:
+        return Guess(0, 0, 0, Keeps.NOTHING, 0)
     centre, half = (survey.widest + survey.gap) / 2, max((survey.widest - survey.gap) / 2, 1e-3)
 
     def angle(z: Array) -> Array:
@@ -77,7 +79,7 @@ def guess_basis(job: Job, survey: Survey) -> Guess:
 
 def _keeps(job: Job, steps: float, needed: int) -> Keeps:
     settings, bands = job.settings, job.window.valence + job.window.conduction
-    flops = 8 * steps * len(job.request.axes) * job.pairs * job.links * (bands + 4)
+    flops = 8 * steps * len(job.request.low_orders.axes) * job.pairs * job.links * (bands + 4)
     wanted = settings.solver.store_basis
     if wanted or (wanted is None and flops < CHEAP_FLOPS):
         return Keeps.EVERYTHING

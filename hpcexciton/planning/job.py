@@ -21,7 +21,7 @@ from hpcexciton.models.protocol import Model, Window
 from hpcexciton.models.sites import SiteModel
 from hpcexciton.planning.gaps import guess_occupied
 from hpcexciton.planning.interaction import choose_potential
-from hpcexciton.response.processes import Request
+from hpcexciton.response.processes import PROCESSES, Request
 from hpcexciton.screening.potential import Potential
 
 SHEET_MESH = 60
@@ -58,7 +58,7 @@ class Job:
 
     @property
     def stores_basis(self) -> bool:
-        matrices = len("".join(self.families)) * len(self.request.axes)
+        matrices = len("".join(self.families)) * len(self.request.low_orders.axes)
         small = not self.dense or 16 * matrices * self.pairs**2 <= MOST_STORED_BYTES
         return (
             small if self.settings.solver.store_basis is None else self.settings.solver.store_basis
@@ -131,7 +131,7 @@ def make_job(settings: Settings, source: Source, model: Model, notes: list[str])
         "bands.valence": window.valence,
         "bands.conduction": window.conduction,
         "mesh.size": list(mesh.shape),
-        "response.components": spelt_out(settings.response.components, model.lattice),
+        "response.components": spelt_out(settings.response, model.lattice),
     }
     settings = check_settings(settings.tables(), source, defaults)
     request = make_request(settings.response)
@@ -145,9 +145,11 @@ def make_job(settings: Settings, source: Source, model: Model, notes: list[str])
     )
 
 
-def spelt_out(components: list[str], lattice: Lattice) -> list[str]:
-    axes = {"all": AXES[: lattice.dimension], "full": AXES}.get(components[0])
-    return components_along(axes) if axes else components
+def spelt_out(table: ResponseTable, lattice: Lattice) -> list[str]:
+    """The components. Whole tensors of third order are listed only if a process needs them."""
+    axes = {"all": AXES[: lattice.dimension], "full": AXES}.get(table.components[0])
+    rank = max(3, *(PROCESSES[name].rank for name in table.processes))
+    return components_along(axes, rank) if axes else table.components
 
 
 def _mesh(settings: Settings, lattice: Lattice, source: Source) -> Mesh:

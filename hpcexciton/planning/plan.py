@@ -9,12 +9,13 @@ from hpcexciton.parallel.team import Team
 from hpcexciton.planning.basis import Guess, Keeps, guess_basis
 from hpcexciton.planning.gaps import Survey, survey
 from hpcexciton.planning.job import Job
+from hpcexciton.planning.third_order import third_order_seconds
 
 
 @dataclass(frozen=True)
 class Plan:
     survey: Survey
-    factorisation: Factorisation | None  # none for the dense route, or with no interaction
+    factorisation: Factorisation | None  # the dense route needs one only for the third order
     basis: Guess
     basis_size: int  # the length of one Bloch state
 
@@ -34,7 +35,7 @@ def make_plan(job: Job, team: Team) -> Plan:
         ).coeff_kng.shape[2]
 
     def factors() -> Factorisation | None:
-        return None if job.dense else factors_for(job)
+        return None if job.dense and not job.request.third_order.processes else factors_for(job)
 
     (found, basis_size), factorisation = team.side_by_side(look_at_bands, factors)
     return Plan(found, factorisation, guess_basis(job, found), basis_size)
@@ -42,7 +43,7 @@ def make_plan(job: Job, team: Team) -> Plan:
 
 def seconds(job: Job, plan: Plan, ranks: int) -> float:
     """A rough wall time, from unit costs on the machine of docs/performance.md."""
-    pairs, axes, guess = job.pairs, len(job.request.axes), plan.basis
+    pairs, axes, guess = job.pairs, len(job.request.low_orders.axes), plan.basis
     bands, points = job.window.valence + job.window.conduction, job.mesh.size
     work = points * (2e-6 + 4e-8 * job.model.band_count**2)
     # An observable on one vector, and that vector's products with those that are stored.
@@ -64,5 +65,6 @@ def seconds(job: Job, plan: Plan, ranks: int) -> float:
             steps * applying + projected[guess.keeps] * projecting + 1e-9 * guess.stored**3 * axes
         )
         work += 20 * job.settings.solver.excitons * (applying + 1e-7 * pairs)
+    work += third_order_seconds(job, plan.factorisation)
     work *= 1.25 if job.settings.solver.error_estimates else 1
     return float(1.5 + work / min(ranks, points))

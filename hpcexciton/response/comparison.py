@@ -18,12 +18,26 @@ def least_peak(rank: int, dimension: int) -> float:
     return 1e-7 * ANGSTROM ** (rank - 2) / LAYER ** (dimension - 2)
 
 
+def _levelled(first: Spectra, second: Spectra, dimension: int) -> tuple[Spectra, Spectra]:
+    """A one-photon resonance would dwarf the Kerr response below it, where two photons are
+    absorbed. So each photon energy is judged by the peak up to there, as if the range ended."""
+    if not (keys := [key for key in first if key[0] == "kerr"]):
+        return first, second
+    size_f = np.max([np.abs(first[key]) for key in keys], axis=0)
+    peak_f = np.maximum(np.maximum.accumulate(size_f), least_peak(4, dimension))
+    first, second = (
+        found | {key: found[key] * peak_f[-1] / peak_f for key in keys} for found in (first, second)
+    )
+    return first, second
+
+
 def change(new: Spectra, old: Spectra, tolerance: float, dimension: int) -> float:
     """The largest change of any spectrum, relative to its peak.
 
     A forbidden component has no peak of its own. So one that is zero, to within `tolerance` of
     the strongest in its tensor, is measured against that one.
     """
+    new, old = _levelled(new, old, dimension)
     peaks, worst = {key: peak(values) for key, values in new.items()}, 0.0
     for key, values in new.items():
         relatives = [height for other, height in peaks.items() if other[:2] == key[:2]]
@@ -53,7 +67,7 @@ def spread(found: Spectra, dimension: int, less: Spectra | None = None) -> dict[
 
 def distance(one: Spectra, other: Spectra, dimension: int) -> dict[str, float]:
     """For each process, the largest difference of any component over the peak of `one`."""
-    found = {}
+    (one, other), found = _levelled(one, other, dimension), {}
     for process in dict.fromkeys(key[0] for key in one):
         keys = [key for key in one if key[0] == process]
         scale = max(*(peak(one[key]) for key in keys), least_peak(len(keys[0][2]), dimension))

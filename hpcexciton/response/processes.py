@@ -19,19 +19,16 @@ SAMPLES_PER_WIDTH = 5  # energies within one broadening that stand for all betwe
 
 @dataclass(frozen=True)
 class Process:
-    """`second` gives z_q from z_p and the pump's z. Linear response has none."""
+    """`second` gives z_q from z_p and the pump's z, and `third` gives z_r from z_p."""
 
     title: str
     second: Callable[[Array, Array], Array] | None = None
     methods: tuple[str, ...] = METHODS
+    third: Callable[[Array], Array] | None = None
 
     @property
     def rank(self) -> int:
-        return 2 if self.second is None else 3
-
-    @property
-    def units(self) -> str:
-        return "S" if self.second is None else "S m/V"
+        return 2 + (self.second is not None) + (self.third is not None)
 
 
 PROCESSES = {
@@ -41,17 +38,20 @@ PROCESSES = {
     # A static field has no vector potential, so there is no velocity gauge.
     "electro-optic": Process("electro-optic effect", lambda z, pump: 0 * z, ("A", "B")),
     "sum-frequency": Process("sum-frequency generation", lambda z, pump: pump),
+    "thg": Process("third-harmonic generation", lambda z, pump: z, ("B",), lambda z: z),
+    "kerr": Process("Kerr effect", lambda z, pump: z, ("B",), lambda z: -z.conj()),
 }
 
 
 def incoming(process: str, photon_f: Array, pump: Array, broadening: float) -> list[Array]:
-    """[z_p] or [z_p, z_q], which broadcast to the shape of the spectrum."""
+    """[z_p], [z_p, z_q] or [z_p, z_q, z_r], which broadcast to the shape of the spectrum."""
     z_p, second = photon_f + 1j * broadening, PROCESSES[process].second
     if second is None:
         return [z_p]
     if process == "sum-frequency":
         z_p = z_p.reshape(-1, *[1] * pump.ndim)
-    return [z_p, second(z_p, pump[None] + 1j * broadening)]
+    z_q, third = second(z_p, pump[None] + 1j * broadening), PROCESSES[process].third
+    return [z_p, z_q] if third is None else [z_p, z_q, third(z_p)]
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,17 @@ class Request:
         return "".join(sorted({axis for _, _, component in self.wanted() for axis in component}))
 
     @property
+    def low_orders(self) -> "Request":
+        """The first and second order, which an exciton basis serves."""
+        return replace(self, processes=tuple(p for p in self.processes if PROCESSES[p].rank < 4))
+
+    @property
+    def third_order(self) -> "Request":
+        return replace(self, processes=tuple(p for p in self.processes if PROCESSES[p].rank == 4))
+
+    @property
     def nonlinear(self) -> bool:
+        """Whether the basis needs matrices, as it does for the second order."""
         return any(len(component) == 3 for _, _, component in self.wanted())
 
     @property
@@ -88,17 +98,8 @@ class Request:
         A slow second field makes double poles, which are twice as sensitive.
         """
         return self.broadening / (
-            2 if {"electro-optic", "sum-frequency"} & {*self.processes} else 1
+            2 if {"electro-optic", "sum-frequency", "kerr"} & {*self.processes} else 1
         )
-
-    @property
-    def highest_resonance(self) -> float:
-        """The highest transition energy that any of the spectra is resonant with."""
-        reached = []
-        for process in self.processes:
-            z = incoming(process, self.photon_f, self.pump, self.broadening)
-            reached += [np.abs(part.real).max() for part in (*z, np.asarray(sum(z)))]
-        return float(max(reached))
 
     def energies(self, driving: bool = False) -> Array:
         """The complex energies at which the spectra need (z − H)⁻¹, thinned to what resolves them.
@@ -106,7 +107,7 @@ class Request:
         Conjugates are implied. `driving` keeps only the incoming energies of nonlinear processes.
         """
         found = [np.zeros(0, complex)]
-        for process in dict.fromkeys(key[0] for key in self.wanted()):
+        for process in dict.fromkeys(key[0] for key in self.low_orders.wanted()):
             z = incoming(process, self.photon_f, self.pump, self.broadening)
             if not driving:
                 found += [part.ravel() for part in (*z, np.asarray(sum(z)))]
@@ -123,13 +124,13 @@ class Request:
         return np.unique(np.r_[z_f[first_f], z_f[-1:]])
 
     def family(self, kind: str) -> "Request":
-        """The methods built on position ("X") or on momentum ("P")."""
+        """The low orders, by the methods built on position ("X") or on momentum ("P")."""
         methods = tuple(m for m in self.methods if (m == CONVENTIONAL) == (kind == "P"))
-        return replace(self, methods=methods)
+        return replace(self.low_orders, methods=methods)
 
     def probe(self, widening: float) -> "Request":
         """What the error estimates look at: a sample by one method, with wider lines."""
-        method = "B" if any(self.family("X").wanted()) else CONVENTIONAL
+        method = "B" if any(key[1] != CONVENTIONAL for key in self.wanted()) else CONVENTIONAL
         return replace(self.sample(), methods=(method,), broadening=widening * self.broadening)
 
     def sample(self) -> "Request":
@@ -155,9 +156,9 @@ class Crystal:
 
 
 def spectra(basis: ExcitonBasis, request: Request, crystal: Crystal) -> Spectra:
-    """Conductivities in SI units, the same on every rank."""
+    """Conductivities of first and second order in SI units, the same on every rank."""
     results: Spectra = {}
-    for name in request.processes:
+    for name in request.low_orders.processes:
         keys = [key for key in request.wanted() if key[0] == name]
         z = incoming(name, request.photon_f, request.pump, request.broadening)
         shape = np.broadcast_shapes(*(part.shape for part in z))

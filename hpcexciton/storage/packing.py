@@ -17,6 +17,7 @@ from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.solvers.chain import Chain
 from hpcexciton.solvers.lowest import States
 from hpcexciton.solvers.projection import Projection
+from hpcexciton.solvers.third_order import Sweep
 from hpcexciton.storage.hdf5 import Field, Fields, Split
 
 _OPERATORS = {
@@ -82,6 +83,14 @@ def unpack_states(file: Any, bands: Bands) -> States:
     return States(
         file["energy"][()], unpack_vectors(file["state"], bands), float(file["residual"][()])
     )
+
+
+def pack_sweep(sweep: Sweep) -> Fields:
+    return {name: Field(value) for name, value in vars(sweep).items()}
+
+
+def unpack_sweep(file: Any) -> Sweep:
+    return Sweep(*(file[field.name][()] for field in fields(Sweep)))
 
 
 def pack_model(model: SiteModel) -> Fields:

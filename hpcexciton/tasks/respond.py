@@ -40,7 +40,8 @@ _FREE = (
 )
 _KEPT = re.compile("bands/|excitons/|diagnostics/(energy_step|supercell$|window_cuts|kernel)")
 _AGAIN = "The stored basis does not reach these spectra, so they were solved again from the model."
-_STALE = (_AGAIN, diagnostics.NO_ESTIMATES, diagnostics.CRAMPED)  # notes that are worked out anew
+# Notes that are worked out anew.
+_STALE = (_AGAIN, diagnostics.NO_ESTIMATES, diagnostics.CRAMPED, diagnostics.ONLY_B)
 
 
 def respond(
@@ -76,7 +77,7 @@ def respond_from(
         raise InputError(
             f"{path} holds no exciton basis. Run again with solver.store_basis = true."
         )
-    spelt = {"response.components": spelt_out(settings.response.components, lattice)}
+    spelt = {"response.components": spelt_out(settings.response, lattice)}
     settings = check_settings(settings.tables(), source, spelt)
     session.claim_output(overwrite)
 
@@ -102,6 +103,8 @@ def respond_from(
     kernel_error = float(old["diagnostics/kernel_error"]) * sharper
 
     responses = {group: response for group, response in found.items() if response is not None}
+    if job is None and request.third_order.processes:
+        raise source.error("response.processes", "of third order need a new run for this old file.")
     if job is None:
         for group in found.keys() - responses.keys():
             raise InputError(
@@ -132,6 +135,8 @@ def _evaluate(
     file: Any, group: str, request: Request, crystal: Crystal, team: Team, tolerance: float
 ) -> Response | None:
     """The spectra from the stored basis, unless it lacks an axis, a method or its matrices."""
+    if request.third_order.processes:  # which no basis serves
+        return None
     stored = file["basis"].get(group, {})
     response = Response({name: unpack_basis(stored[name], team) for name in stored})
     for kind, family in FAMILY_NAMES.items():

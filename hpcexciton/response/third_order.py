@@ -1,0 +1,164 @@
+"""The third-order conductivity at three general frequencies, by method B.
+
+With the field E along the axis of X, x = X|0⟩, and matrices in the bands at each k:
+
+    i dψ/dt = Hψ + E(x + Xψ) − ρ_e F − F ρ_h − Σ[ρ_e] ψ − ψ Σ[ρ_h]
+    F = Wψ + Ex      ρ_e = ψψ†      ρ_h = ψ†ψ      ⟨X⟩ = x†ψ + ψ†x + ψ†Xψ
+
+Each order of ψ is G(z) = (z − H)⁻¹ on a source that the lower orders make. The third is needed
+only as x†ψ, so its G acts on x instead.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcexciton.arrays import Apply, Array, product
+
+Resolvent = Callable[[complex, Array], Array]  # (z − H)⁻¹ on this rank's part of a vector
+
+
+@dataclass(frozen=True)
+class Medium:
+    """All that the equation needs besides G, on this rank's k-points."""
+
+    transition_cvk: Array
+    dipoles: dict[str, Array]  # x, by axis
+    position: Callable[[Array], dict[str, Array]]  # Xψ, by axis
+    # Σ[ρ_e] and Σ[ρ_h]. Free particles have neither.
+    among_electrons: Apply | None = None
+    among_holes: Apply | None = None
+
+
+class Wave(NamedTuple):
+    """A unit field along an axis that varies as exp(−izt), with z = energy + i width."""
+
+    energy: float
+    width: float
+    axis: str
+
+    @property
+    def z(self) -> complex:
+        return complex(self.energy, self.width)
+
+    @property
+    def conjugate(self) -> "Wave":
+        """The complex conjugate field. So ψ† for a wave is the adjoint of ψ for this one."""
+        return self._replace(energy=-self.energy)
+
+
+class Carriers(NamedTuple):
+    """What two waves excite together: ρ_e and ρ_h, or else Σ of each."""
+
+    electron_cck: Array
+    hole_vvk: Array
+
+    def on(self, psi_cvk: Array) -> Array:
+        return product(self.electron_cck, psi_cvk) + product(psi_cvk, self.hole_vvk)
+
+
+def _remembered(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `functools.cache`, but the long vectors are freed with their object."""
+
+    @wraps(method)
+    def once(self: "Driven", *waves: Wave) -> Any:
+        if (method, waves) not in self.known:
+            self.known[method, waves] = method(self, *waves)
+        return self.known[method, waves]
+
+    return once
+
+
+class Driven:
+    """The crystal in the light of one photon energy. All components share its states.
+
+    The methods are collective. What they return is the sum over all orders of their waves.
+    """
+
+    def __init__(self, medium: Medium, resolvent: Resolvent) -> None:
+        self.medium, self.resolvent = medium, resolvent
+        self.known: dict[Any, Any] = {}
+        self.gross = 0.0  # the sum of all terms' magnitudes, which errors are in proportion to
+
+    def response(self, component: str, z: Sequence[complex]) -> complex:
+        """This rank's part of σ_abcd/(g e⁴/ħA), with the fields b, c and d at the three z."""
+        s = sum(z)
+        waves = [Wave(z.real, z.imag, axis) for z, axis in zip(z, component[1:], strict=True)]
+        # x†G(s) is the adjoint of the first-order state at s*.
+        out = Wave(s.real, -s.imag, component[0])
+        forwards = self._half(out, *sorted(waves))
+        backwards = self._half(out.conjugate, *sorted(wave.conjugate for wave in waves))
+        return 1j * s * (forwards + backwards.conjugate()) / 6
+
+    @_remembered
+    def _half(self, out: Wave, *waves: Wave) -> complex:
+        """x†ψ⁽³⁾ + ψ⁽¹⁾†Xψ⁽²⁾. The rest of ⟨X⟩ is the conjugate of this for the conjugate waves."""
+        total = -self._dot(self._first(out), self._blocking(*waves))
+        for last, count in Counter(waves).items():
+            others = list(waves)
+            others.remove(last)
+            total += count * self._dot(self._moved(out, last.conjugate), self._second(*others))
+        return total
+
+    @_remembered
+    def _first(self, wave: Wave) -> Array:
+        psi_p = self.resolvent(wave.z, self.medium.dipoles[wave.axis])
+        return psi_p.reshape(self.medium.transition_cvk.shape)
+
+    @_remembered
+    def _position(self, wave: Wave) -> dict[str, Array]:
+        return self.medium.position(self._first(wave).ravel())
+
+    def _moved(self, one: Wave, other: Wave) -> Array:
+        """EXψ⁽¹⁾: each wave moves the pairs that the other has made."""
+        return self._position(one)[other.axis] + self._position(other)[one.axis]
+
+    @_remembered
+    def _second(self, one: Wave, other: Wave) -> Array:
+        return self.resolvent(one.z + other.z, self._moved(one, other))
+
+    @_remembered
+    def _field(self, wave: Wave) -> Array:
+        """F = Wψ + Ex, which the first-order equation gives without W."""
+        psi_cvk = self._first(wave)
+        return (wave.z - self.medium.transition_cvk).astype(psi_cvk.dtype) * psi_cvk
+
+    @_remembered
+    def _density(self, ket: Wave, bra: Wave) -> Carriers:
+        psi_cvk, dagger_vck = self._first(ket), _adjoint(self._first(bra))
+        return Carriers(product(psi_cvk, dagger_vck), product(dagger_vck, psi_cvk))
+
+    @_remembered
+    def _exchange(self, ket: Wave, bra: Wave) -> Carriers:
+        if bra < ket:  # Σ[ρ†] = Σ[ρ]†, which saves half of the convolutions
+            return Carriers(*map(_adjoint, self._exchange(bra, ket)))
+        medium, density = self.medium, self._density(ket, bra)
+        assert medium.among_electrons is not None and medium.among_holes is not None
+        return Carriers(
+            medium.among_electrons(density.electron_cck), medium.among_holes(density.hole_vvk)
+        )
+
+    @_remembered
+    def _blocking(self, *waves: Wave) -> Array:
+        """ρ_e F + F ρ_h + Σ[ρ_e] ψ + ψ Σ[ρ_h]."""
+        total_cvk = np.zeros_like(self._first(waves[0]))
+        for (ket, bra, last), count in Counter(permutations(waves)).items():
+            total_cvk += count * self._density(ket, bra.conjugate).on(self._field(last))
+            if self.medium.among_electrons is not None:
+                total_cvk += count * self._exchange(ket, bra.conjugate).on(self._first(last))
+        return total_cvk
+
+    def _dot(self, bra: Array, ket: Array) -> complex:
+        """NumPy sums in pairs, which keeps a long sum accurate in single precision."""
+        term_p = bra.conj().ravel() * ket.ravel()
+        self.gross += float(np.abs(term_p).sum())
+        return complex(term_p.sum())
+
+
+def _adjoint(matrix_ijk: Array) -> Array:
+    return matrix_ijk.conj().swapaxes(0, 1)
