@@ -17,6 +17,7 @@ from hpcexciton.planning.basis import Keeps
 from hpcexciton.planning.dense_limits import dense_bytes, expects_scalapack
 from hpcexciton.planning.job import Job
 from hpcexciton.planning.plan import Plan, make_plan
+from hpcexciton.planning.third_order import third_order_bytes
 from hpcexciton.solvers.lanczos import at_once
 from hpcexciton.solvers.lowest import is_tiny
 
@@ -53,6 +54,7 @@ def memory_per_rank(job: Job, plan: Plan, ranks: int, scalapack: bool | None = N
         kernel = _kernel_bytes(job, plan.factorisation, ranks)
         stages.append(points * plan.factorisation.setup_bytes())
         stages.append(kernel + _lanczos_bytes(job, plan, ranks, vector, links + states))
+    stages.append(third_order_bytes(job, plan.factorisation, ranks, links, _kernel_bytes))
     if excitons := min(job.settings.solver.excitons, job.pairs):
         lasting += (excitons + 1) * vector
         stages.append(states + links + (2 * excitons + 10) * vector)
