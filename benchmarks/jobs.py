@@ -14,6 +14,8 @@ SHARED = ROOT.parent / "shared"
 PLANE_WAVES, HONEYCOMB = {"preset": "hbn-pseudopotential"}, {"preset": "hbn-tight-binding"}
 A_TO_D = {"methods": ["A", "B", "C", "D"]}
 NO_EXCITONS = {"excitons": 0}
+GRID = {"start": 0.03, "stop": 9.0, "step": 0.03}
+MAP = {"photon_energy": GRID, "pump_energy": GRID}
 
 
 def job(model: dict[str, Any], size: int, **tables: dict[str, Any]) -> Tables:
@@ -76,6 +78,8 @@ FEW_BANDS: dict[str, tuple[Tables, float]] = {
     "paper, 324²": (job(PLANE_WAVES, 324), 1),
     "million": (job(HONEYCOMB, 1008, response=A_TO_D, solver=NO_EXCITONS), 1),
     "small": (job(HONEYCOMB, 60), 1),
+    "dense": (job(HONEYCOMB, 48, solver={"method": "dense"}), 1),
+    "map": (job(HONEYCOMB, 300, response={"processes": ["sum-frequency"]} | MAP), 1),
 }
 # `check` was not fitted to these.
 UNFITTED = {

@@ -17,7 +17,6 @@ from benchmarks.jobs import (
     job,
 )
 from benchmarks.measure import (
-    ROOT,
     Run,
     Tables,
     against,
@@ -32,7 +31,6 @@ from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
 from hpcexciton.planning.memory import memory_per_rank
 from hpcexciton.planning.plan import make_plan
-from hpcexciton.plots import style
 
 ROUNDS = int(os.environ.get("ROUNDS", "1"))
 JOBS = {name: tables for name, (tables, _) in (MATERIALS | FEW_BANDS).items()} | UNFITTED | BULK
@@ -60,9 +58,9 @@ def _against_released(jobs: dict[str, tuple[Tables, float]]) -> None:
     heading("job", "time (s)", "released", "speed-up", "memory (MB)", "released", "`check` over it")
     for name, (tables, wanted) in jobs.items():
         runs, old = [measured(name)], []
-        for _ in range(ROUNDS if wanted else 0):
+        for turn in range(ROUNDS if wanted else 0):
+            runs += [timed_run(tables)] if turn else []
             old.append(timed_run(tables, released=True))
-            runs.append(timed_run(tables))
         now, before = (np.mean([run.seconds for run in some] or np.nan) for some in (runs, old))
         speed_up = against(before / now, wanted, least=True) if old else ""
         memories = (
@@ -164,54 +162,6 @@ def memory() -> None:
         row(name, *(f"{peak:.0f}" for peak in peaks))
 
 
-def dense() -> None:
-    heading("dense route at 48²", "whole run (s)", "ScaLAPACK alone (s)", "ratio", "range")
-    for name, model in (("honeycomb", HONEYCOMB), ("plane waves", PLANE_WAVES)):
-        tables = job(model, 48, solver={"method": "dense"})
-        pairs = [
-            (timed_run(tables).seconds, probe("scalapack", tables)["solve"]) for _ in range(ROUNDS)
-        ]
-        row(
-            name,
-            *(f"{seconds:.1f}" for seconds in np.median(pairs, axis=0)),
-            *middle_and_range([whole / solve for whole, solve in pairs]),
-        )
-
-
-def frequency_map() -> None:
-    heading("honeycomb at 300²", "SHG (s)", "300×300 map (s)", "ratio")
-    shg = job(HONEYCOMB, 300, response={"processes": ["shg"]})
-    grid = {"start": 0.03, "stop": 9.0, "step": 0.03}
-    whole = changed(
-        shg, response={"processes": ["sum-frequency"], "photon_energy": grid, "pump_energy": grid}
-    )
-    one, other = timed_run(shg).seconds, timed_run(whole).seconds
-    row("five methods", f"{one:.1f}", f"{other:.1f}", against(other / one, 2))
-
-
-def curve() -> None:
-    lanczos = {
-        size: timed_run(changed(JOBS["million"], mesh={"size": size})).seconds
-        for size in (24, 60, 108, 216, 504)
-    }
-    routes = {
-        "Lanczos (A-D)": lanczos | {1008: measured("million").seconds},
-        "dense (all states, five methods)": {
-            size: timed_run(job(HONEYCOMB, size, solver={"method": "dense"})).seconds
-            for size in (18, 24, 36, 48)
-        },
-    }
-    with style.styled():
-        figure, (axes,) = style.panels(1, 1, 4.6, 3.0)
-        for label, times in routes.items():
-            axes.loglog([size**2 for size in times], list(times.values()), "o-", label=label)
-        axes.set_ylim(top=4 * axes.get_ylim()[1])  # room for the legend
-        axes.set(xlabel="k-points", ylabel="Wall time on two cores (s)", title="Two-band hBN")
-        axes.legend(loc="upper right")
-        style.save(figure, ROOT / "docs/images/time.png")
-    print("\nWrote docs/images/time.png")
-
-
 SECTIONS = {
     section.__name__: section
     for section in (
@@ -225,9 +175,6 @@ SECTIONS = {
         scaling,
         traffic,
         memory,
-        dense,
-        frequency_map,
-        curve,
     )
 }
 

@@ -157,35 +157,6 @@ def ideal(path: Path) -> None:
         _tell(team, alone=alone, together=together)
 
 
-def scalapack(path: Path) -> None:
-    """The time of SLEPc's ScaLAPACK solve alone, on the job's own matrix."""
-    from hpcexciton.bse.bands import solve_bands
-    from hpcexciton.bse.matrix import fill_rows
-    from hpcexciton.parallel.slab import Slab
-    from hpcexciton.planning.job import load_job
-    from hpcexciton.solvers import slepc
-    from hpcexciton.tasks.session import open_session
-
-    with open_session(None, None, verbose=False) as session:
-        job, team = load_job(path), session.team
-        bands, (petsc, library) = (
-            solve_bands(job.model, Slab(job.mesh, team), job.window),
-            slepc.start(team),
-        )
-        sizes = (bands.transition_cvk.size, job.pairs)
-        rows = petsc.Mat().createDense((sizes, sizes), comm=team.comm)
-        rows.setUp()
-        list(fill_rows(rows.getDenseArray(), bands, job.potential, None))
-        rows.assemble()
-        solver = library.EPS().create(team.comm)
-        solver.setOperators(rows.convert("scalapack", petsc.Mat()))
-        solver.setProblemType(library.EPS.ProblemType.HEP)
-        solver.setType("scalapack")
-        start = time.perf_counter()
-        solver.solve()
-        _tell(team, solve=team.max(time.perf_counter() - start))
-
-
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (run, apply, traffic, ideal, scalapack)}
+    tasks = {task.__name__: task for task in (run, apply, traffic, ideal)}
     tasks[sys.argv[1]](Path(sys.argv[2]))

@@ -10,8 +10,8 @@ from tests.helpers import finish, launch
 @pytest.mark.parametrize(("pairs", "dense"), [(216**2, True), (1008**2, False)])
 def test_a_block_that_overflows_is_refused_with_the_ranks_that_would_do(pairs, dense):
     with pytest.raises(RunError, match=r"job\.toml.*at least 2 ranks"):
-        require_countable("job.toml", pairs, pairs, dense, 530)
-    require_countable("job.toml", pairs, pairs // 2, dense, 530)
+        require_countable("job.toml", pairs, pairs, dense, 1100)
+    require_countable("job.toml", pairs, pairs // 2, dense, 1100)
 
 
 def test_too_many_pairs_are_refused_only_if_an_eigensolver_is_needed():
