@@ -101,12 +101,19 @@ def estimates() -> None:
 
 
 def kernel() -> None:
-    heading("job", "H (ms)", "bare FFTs", "products at the GEMM's rate", "H over both", "GFlop/s")
+    heading(
+        "job", "H (ms)", "bare FFTs", "products at GEMM rate", "H over both", "products", "moving ψ"
+    )
     for name in [*ALL_BANDS, "paper", "million"]:
         found = probe("apply", JOBS[name])
-        times = (f"{1e3 * found[key]:.1f}" for key in ("apply", "ffts", "products"))
-        ratio = found["apply"] / (found["ffts"] + found["products"])
-        row(name, *times, against(ratio, 1.5), f"{found['rate'] / 1e9:.0f}")
+        times = (f"{1e3 * found[key]:.1f}" for key in ("apply", "ffts", "ideal"))
+        ratio = found["apply"] / (found["ffts"] + found["ideal"])
+        row(
+            name,
+            *times,
+            against(ratio, 1.5),
+            *(f"{1e3 * found[key]:.1f}" for key in ("products", "moving")),
+        )
 
 
 def bulk() -> None:

@@ -25,13 +25,13 @@ def run(path: Path) -> None:
 def _median_seconds(team: Any, *actions: Callable[[], Any]) -> list[float]:
     """The actions take turns, so that they meet the same machine."""
     samples: list[list[float]] = [[] for _ in actions]
-    for _ in range(41):
+    for _ in range(21):
         for action, seconds in zip(actions, samples, strict=True):
             team.collect(None)
             start = time.perf_counter()
             action()
             seconds.append(time.perf_counter() - start)
-    return [team.max(sorted(seconds)[20]) for seconds in samples]
+    return [team.max(sorted(seconds)[10]) for seconds in samples]
 
 
 @contextmanager
@@ -63,6 +63,8 @@ def apply(path: Path) -> None:
     import numpy as np
     from ducc0.fft import c2c, c2r, r2c
 
+    from hpcexciton.bse.products import sandwich
+
     with _prepared(path) as (job, bands, hamiltonian):
         team, hamiltonian = bands.slab.team, hamiltonian.for_light()
         layout, tiling = hamiltonian.direct.layout, hamiltonian.direct.tiling
@@ -80,12 +82,35 @@ def apply(path: Path) -> None:
             c2c(values, axes=rest if layout.half else (1, *rest), out=values)
 
         psi_p, square = bands.dipole_cvk(0).ravel(), np.ones((512, 512), np.complex64)
-        whole, ffts, gemm = _median_seconds(
-            team, lambda: hamiltonian.on_even(psi_p), bare_ffts, lambda: square @ square
+        direct, psi_cvk = hamiltonian.direct, psi_p.reshape(bands.shape).astype(job.dtype)
+        fetched_cvk = 0 * direct._fetch(psi_cvk)
+
+        def products() -> None:
+            for batch in direct._batches:
+                shape = 1, batch.electron.rows, batch.hole.columns, -1
+                pair = batch.fft.values_sk.reshape(shape)
+                sandwich(batch.electron, fetched_cvk[None], batch.hole, pair[None])
+                sandwich(batch.electron, pair, batch.hole, fetched_cvk[None, None], adjoint=True)
+
+        whole, ffts, gemm, real, moving = _median_seconds(
+            team,
+            lambda: hamiltonian.on_even(psi_p),
+            bare_ffts,
+            lambda: square @ square,
+            products,
+            lambda: direct._fetch.add_up(direct._fetch(psi_cvk)),
         )
         (e, h), (c, v, _), rate = tiling.sites, bands.shape, 8 * len(square) ** 3 / gemm
         flops = 16 * min(e * v * (c + h), h * c * (v + e)) * layout.points.stop / team.size
-        _tell(team, apply=whole, ffts=ffts, products=flops / rate, rate=rate)
+        _tell(
+            team,
+            apply=whole,
+            ffts=ffts,
+            ideal=flops / rate,
+            products=real,
+            moving=moving,
+            rate=rate,
+        )
 
 
 def traffic(path: Path) -> None:

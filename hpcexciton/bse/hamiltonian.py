@@ -8,12 +8,11 @@ import numpy as np
 from hpcexciton.arrays import Apply, Array, k_last
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.channels import Channels, Convolution
+from hpcexciton.bse.products import scale
 from hpcexciton.bse.reversal import Reversal, find_reversal
 from hpcexciton.models.protocol import Bloch, Model
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.screening.potential import Potential
-
-ROUND_OFF = 1e-11
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Hamiltonian:
     exchange_xp: Array | None = None
     reversal: Reversal | None = None  # given if `direct` takes only even vectors
     bright: Apply | None = None  # a cheaper `direct`, for the states that light reaches
+    round_off: float = 1e-11  # of the kernel: a part of ψ this small need not go through it
 
     def for_light(self) -> "Hamiltonian":
         return replace(self, direct=self.bright or self.direct)
@@ -37,26 +37,26 @@ class Hamiltonian:
         # Any vector is a + ib, with a and b even. Often b is zero, but for a phase of the whole.
         phase, a_p, b_p = self.even_parts(psi_p)
         image_p = self.on_even(a_p)
-        if b_p is None:
-            return phase / 2 * (image_p + self.reversal(image_p))
+        squared_a, squared_b = self.slab.team.sum([np.vdot(x, x).real for x in (a_p, b_p)])
+        if squared_b <= self.round_off**2 * squared_a:
+            rest_p = 1j * self.transition_cvk.ravel() * b_p  # or else b would seem to cost nothing
+            return phase * ((image_p + self.reversal(image_p)) / 2 + rest_p)
         other_p = 1j * self.on_even(b_p)
         return phase / 2 * (image_p + other_p + self.reversal(image_p - other_p))
 
-    def even_parts(self, psi_p: Array) -> tuple[complex, Array, Array | None]:
-        """ψ = phase (a + ib), with the phase that makes b least. A b of round-off is None."""
+    def even_parts(self, psi_p: Array) -> tuple[complex, Array, Array]:
+        """ψ = phase (a + ib), with the phase that makes b least."""
         assert self.reversal is not None
         turned_p = self.reversal(psi_p)
-        twice, norm = self.slab.team.sum([np.vdot(turned_p, psi_p), np.vdot(psi_p, psi_p)])
-        phase = np.exp(0.5j * np.angle(twice))
+        phase = complex(np.exp(0.5j * np.angle(self.slab.team.sum(np.vdot(turned_p, psi_p)))))
         psi_p, turned_p = psi_p * (0.5 / phase), turned_p * (0.5 * phase)
-        b_p = -1j * (psi_p - turned_p)
-        negligible = self.slab.team.sum(np.vdot(b_p, b_p).real) <= ROUND_OFF**2 * norm.real
-        return phase, psi_p + turned_p, None if negligible else b_p
+        return phase, psi_p + turned_p, -1j * (psi_p - turned_p)
 
     def on_even(self, psi_p: Array) -> Array:
         """Hψ. If there is a `reversal`, ψ must be even under it, and only the even part holds."""
         psi_cvk = psi_p.reshape(self.transition_cvk.shape)
-        result_cvk = self.transition_cvk * psi_cvk
+        result_cvk = np.array(psi_cvk, complex, order="C")
+        scale(result_cvk, self.transition_cvk)
         if self.direct is not None:
             result_cvk += self.direct(psi_cvk)
         result_p = result_cvk.ravel()
@@ -95,5 +95,8 @@ def assemble(
     reversal = find_reversal(bands, channels)
     direct = (reversal.convolution if reversal else Convolution)(bands.slab, channels, dtype)
     exchange_xp = optical_exchange(bands, exchange)
+    round_off = max(float(np.finfo(dtype).eps), Hamiltonian.round_off)
     bright = reversal.bright_convolution(bands, channels, dtype) if reversal else None
-    return Hamiltonian(bands.slab, bands.transition_cvk, direct, exchange_xp, reversal, bright)
+    return Hamiltonian(
+        bands.slab, bands.transition_cvk, direct, exchange_xp, reversal, bright, round_off
+    )

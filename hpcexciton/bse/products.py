@@ -171,12 +171,12 @@ def _in_numpy(
 
 
 def scale(values: Array, weight: Array) -> None:
-    """values *= weight, for a real weight of the same precision, shape and order in memory."""
-    if compiled() is None or np.isrealobj(values):
+    """values *= weight, for a real weight of the same precision and shape."""
+    order = np.argsort(values.strides)[::-1]
+    in_step = all(x.transpose(order).flags.c_contiguous for x in (values, weight))
+    if compiled() is None or np.isrealobj(values) or not in_step:
         values *= weight
         return
-    order = np.argsort(values.strides)[::-1]
-    assert all(x.transpose(order).flags.c_contiguous for x in (values, weight))
     assert weight.shape == values.shape and 2 * weight.itemsize == values.itemsize
     pointers = (ctypes.c_void_p(x.ctypes.data) for x in (values, weight))
     _routine("scale", values.dtype)(*pointers, ctypes.c_int64(values.size))
