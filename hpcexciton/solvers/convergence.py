@@ -125,7 +125,7 @@ def converge(
     z_f = request.energies()
     history: list[float] = []
     now: Spectra = {}
-    done, patience = 0.0, np.inf
+    done, patience, scouting = 0.0, np.inf, lanczos.focus is not None
     gate = max((target / LEAST_FACTOR) ** 2, 1e-13) if lanczos.focus else 3 * target
     while True:
         goal = lanczos.steps + stride(lanczos.steps)
@@ -143,6 +143,16 @@ def converge(
         if guide > gate and patience > 0 and not last:
             now = {}  # too old to compare with
             continue
+
+        # A first look seldom passes, so it need only show how far off the goal is.
+        if scouting and not last:
+            scouting, scout = False, lanczos.project(_earlier(steps), rough=True)
+            ends = (
+                spectra(scout.basis(team, n), sample, crystal) for n in (None, _earlier(steps)[0])
+            )
+            if (steady := change(next(ends), next(ends), WEAK, crystal.dimension)) > target:
+                gate, patience = max(guide, 1e-15) * (target / steady) ** 2, 8
+                continue
 
         projection = lanczos.project(_earlier(steps))
         basis, error, steady = projection.basis(team), np.inf, 0.0

@@ -19,6 +19,7 @@ from hpcexciton.solvers.chain import Chain
 from hpcexciton.solvers.projection import Projection
 from hpcexciton.solvers.vectors import Vectors
 
+ROUGH = 0.1  # of a driven state
 NEGLIGIBLE = 1e-11  # a new direction this weak is round-off, and its chain has ended
 
 
@@ -137,15 +138,19 @@ class Lanczos:
             self.vectors_a[a].compress(mixing_st)
             self.chains[a] = replace(chain, kept_js=chain.from_stored(mixing_st))
 
-    def project(self, earlier: tuple[int, ...] = ()) -> Projection:
-        """The observables' matrices, good for the spectra now and after the `earlier` steps."""
+    def project(self, earlier: tuple[int, ...] = (), rough: bool = False) -> Projection:
+        """The observables' matrices, good for the spectra now and after the `earlier` steps.
+
+        With a focus, `rough` ones cost a third. They show only how much the spectra still change.
+        """
         if self.observables is None:
             return Projection(dict(zip(self.start, self.chains, strict=True)), {})
         if self.focus is None:
             self._extend(self.observables)
             chains, matrix_oss = self.chains, self.matrix_oss
         else:
-            chains, matrix_oss = self._on_driven(self.observables, self.focus, earlier)
+            focus = replace(self.focus, accuracy=ROUGH) if rough else self.focus
+            chains, matrix_oss = self._on_driven(self.observables, focus, earlier)
         return Projection(
             dict(zip(self.start, chains, strict=True)),
             dict(zip(self.observables.names, matrix_oss, strict=True)),

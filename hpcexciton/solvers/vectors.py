@@ -24,12 +24,10 @@ class Vectors:
     def __getitem__(self, some: slice) -> Array:
         return self._room_sp[: self.count][some]
 
-    def _resize(self, count: int) -> None:
-        self.count = count
-        self._room_sp.resize((count + -count % CHUNK, self.length), refcheck=False)
-
     def append(self, vector_p: Array) -> None:
-        self._resize(self.count + 1)
+        if self.count == len(self._room_sp):
+            self._room_sp.resize((self.count + CHUNK, self.length), refcheck=False)
+        self.count += 1
         self[-1:][0] = vector_p
 
     def combined(self, mixing_st: Array) -> Array:
@@ -44,7 +42,7 @@ class Vectors:
             block_sp[:new] = mixing_ts @ block_sp[:old]
         for s in range(old, self.count):
             self._room_sp[s - old + new] = self._room_sp[s]
-        self._resize(self.count - old + new)
+        self.count += new - old  # the room is kept, since fresh memory is slow
 
     def overlaps(self, ket_np: Array, count: int, real: bool) -> Array:
         """This rank's part of ⟨s|n⟩ for the first `count` vectors. Its real part alone is half
