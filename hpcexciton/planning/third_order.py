@@ -9,9 +9,9 @@ from hpcexciton.bse.factors import Factorisation
 from hpcexciton.planning.job import Job
 from hpcexciton.solvers.resolvents import REMEMBERED, room
 
-# Means over the jobs of benchmarks/third_order.py.
-STEPS_PER_STATE = 7
-USED_VECTORS = 80  # of GMRES
+# As in the jobs of benchmarks/third_order.py.
+STEPS_PER_STATE = 7  # on average
+USED_VECTORS = 80  # of GMRES, for the hardest state
 
 
 def _counts(job: Job) -> tuple[int, int]:

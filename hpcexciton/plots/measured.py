@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.plots import style
+from hpcexciton.plots.kerr import draw_kerr, kerr_curves
 from hpcexciton.plots.spectra import Named
 from hpcexciton.response.measurements import INJECTION_UNITS, SHIFT_UNITS
 from hpcexciton.results.choice import WEAK, Choice, allowed, components, held
@@ -31,9 +32,16 @@ def draw_absorbance(files: Named, choice: Choice) -> Figure | None:
         for light in lights[: 1 if len(files) > 1 else None] * (results.dimension == 2):
             absorbed_f = results.absorbance(light, **choice.setup)
             curves[name if len(files) > 1 else _LIGHTS[light]] = results, 100 * absorbed_f
-    if not curves:
+    kerr = kerr_curves({name: one for name, one in files.items() if one.dimension == 2})
+    if not (count := bool(curves) + 2 * bool(kerr)):
         return None
-    figure, (axes,) = style.panels(1, 1, 6.4, 2.6)
+    figure, axes_s = style.panels(count, 1, 6.4, 2.2 if kerr else 2.6, sharex=True)
+    if kerr:
+        draw_kerr(axes_s[-2], axes_s[-1], kerr, choice)
+    if not curves:
+        return figure
+    axes = axes_s[0]
+    axes.tick_params(labelbottom=True)
     lines = [
         spectrum(axes, *curve, linestyle="-" if len(files) > 1 else dash)
         for curve, dash in zip(curves.values(), style.dashes(), strict=False)
@@ -52,7 +60,12 @@ def draw_permittivity(files: Named, choice: Choice) -> Figure | None:
             curves[f"{name}, " * (len(files) > 1) + f"along {axis}"] = results, axis
     if not curves:
         return None
-    figure, (epsilon, index, absorption) = style.panels(3, 1, 6.4, 2.0, sharex=True)
+    kerr = kerr_curves(files)
+    figure, axes_s = style.panels(3 + 2 * bool(kerr), 1, 6.4, 2.0, sharex=True)
+    epsilon, index, absorption = axes_s[:3]
+    if kerr:
+        draw_kerr(axes_s[3], axes_s[4], kerr, choice)
+        absorption.tick_params(labelbottom=True)
     lines = []
     for n, (results, axis) in enumerate(curves.values()):
         for axes, values_f in (

@@ -1,4 +1,4 @@
-"""What a spectrum is drawn as: σ, except that the nonlinear response of bulk is known by its χ."""
+"""What a spectrum is drawn as: σ, except that third order and nonlinear bulk are known by χ."""
 
 from collections.abc import Callable
 
@@ -14,15 +14,19 @@ PARTS: dict[str, tuple[Callable[[Array], Array], str]] = {
     "real": (np.real, r"\mathrm{{Re}}\,{}"),
     "imag": (np.imag, r"\mathrm{{Im}}\,{}"),
 }
+_THIRD_ORDER = {2: -30, 3: -20}  # χ⁽³⁾ of a sheet and of bulk is drawn in these powers of ten
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _as_chi(results: Results, process: str) -> bool:
-    return results.dimension == 3 and process not in ("linear", "rectification")
+    in_bulk = results.dimension == 3 and process not in ("linear", "rectification")
+    return in_bulk or PROCESSES[process].rank == 4
 
 
 def _exponent(results: Results, process: str) -> int:
     """σ is drawn in this power of ten of its SI unit: from µS, a factor nm for each metre."""
+    if _as_chi(results, process):
+        return _THIRD_ORDER[results.dimension] * (PROCESSES[process].rank == 4)
     power = PROCESSES[process].rank - results.dimension
     return 6 if power < 0 else -6 - 9 * power
 
@@ -34,17 +38,17 @@ def shown_values(
     component: str | None,
     independent: bool = False,
 ) -> Array:
-    if _as_chi(results, process):
-        return results.susceptibility(process, method, component, independent=independent)
-    sigma = results.conductivity(process, method, component, independent=independent)
-    return sigma * 10.0 ** -_exponent(results, process)
+    of = results.susceptibility if _as_chi(results, process) else results.conductivity
+    return of(process, method, component, independent=independent) * 10.0 ** -_exponent(
+        results, process
+    )
 
 
 def symbol_and_units(results: Results, process: str) -> tuple[str, str]:
     rank, exponent = PROCESSES[process].rank, _exponent(results, process)
+    prefix = {0: "", -6: "µ"}.get(exponent, f"10{str(exponent).translate(_SUPERSCRIPTS)} ")
     if _as_chi(results, process):
-        return "χ", susceptibility_units(rank, 3)
-    prefix = "µ" if exponent == -6 else f"10{str(exponent).translate(_SUPERSCRIPTS)} "
+        return "χ", prefix + susceptibility_units(rank, results.dimension)
     return "σ", prefix + conductivity_units(rank, results.dimension)
 
 

@@ -95,9 +95,8 @@ def _dots(results: Results) -> str:
 
 
 def _mark_gap(axes: Axes, results: Results, process: str) -> None:
-    for edge, name in [(results.gap, "$E_g$"), (results.gap / 2, "$E_g/2$")][
-        : 1 + (process == "shg")
-    ]:
+    for photons in range(1, 1 + {"shg": 2, "kerr": 2, "thg": 3}.get(process, 1)):
+        edge, name = results.gap / photons, f"$E_g/{photons}$" if photons > 1 else "$E_g$"
         if results.photon_energy.min() < edge < results.photon_energy.max():
             style.guide(axes, edge)
             axes.annotate(

@@ -16,6 +16,7 @@ _LAST_FIELD_IS_CONJUGATE = ("rectification", "kerr")
 # For each dimension: the factor from SI units, and the units that it gives.
 SHIFT_UNITS = {2: (1e15, "nm µA/V²"), 3: (1e6, "µA/V²")}
 INJECTION_UNITS = {2: (1e9, "nm A/(V² s)"), 3: (1.0, "A/(V² s)")}
+KERR_UNITS = {2: ("nm cm/GW", "nm cm²/W"), 3: ("cm/GW", "cm²/W")}  # of β and n₂
 
 
 def _power(unit: str, exponent: int) -> str:
@@ -34,7 +35,9 @@ def conductivity_units(rank: int, dimension: int) -> str:
 
 
 def susceptibility_units(rank: int, dimension: int) -> str:
-    """nm, nm²/V, nm³/V², … for a sheet, and 1, pm/V, pm²/V², … for bulk."""
+    """As in papers: nm, nm²/V and m³/V² for a sheet, and 1, pm/V and m²/V² for bulk."""
+    if rank == 4:
+        return "m³/V²" if dimension == 2 else "m²/V²"
     length = _power("nm", rank - 1) if dimension == 2 else _power("pm", rank - 2)
     return _units([length], _power("V", rank - 2))
 
@@ -64,7 +67,9 @@ def susceptibility(sigma: Array, z: list[Array], dimension: int, thickness: floa
             raise InputError(
                 f"the thickness must be a length above zero, in Å, but is {thickness}."
             )
-        return chi / (thickness * 1e-10) * 1e12 ** (order - 1)
+        chi, dimension = chi / (thickness * 1e-10), 3
+    if order == 3:
+        return chi
     return chi * (1e9**order if dimension == 2 else 1e12 ** (order - 1))
 
 

@@ -59,6 +59,15 @@ def components(results: Results, process: str, choice: Choice) -> list[str]:
     return sorted(strong, key=lambda name: (-round(height[name] / top, 1), len(set(name))))
 
 
+def kerr_axes(results: Results) -> list[str]:
+    """The axes along which β and n₂ are known. Bulk needs its linear response for them too."""
+    return [
+        name[0]
+        for name in held(results, "kerr")
+        if len(set(name)) == 1 and (results.dimension == 2 or name[:2] in held(results, "linear"))
+    ]
+
+
 def shg_energy(results: Results, name: str, choice: Choice) -> int:
     """The number of the chosen photon energy, or else of that with the strongest SHG."""
     photon_f = results.photon_energy

@@ -48,6 +48,14 @@ def _derived(results: Results, key: Key, choice: Choice, independent: bool) -> T
             table["absorption coefficient [1/cm]"] = results.absorption_coefficient(
                 component[0], method, **free
             )
+    if process == "kerr" and len(set(component)) == 1 and component[0] in chosen.kerr_axes(results):
+        for name, units, values in zip(
+            ("two-photon absorption", "nonlinear index"),
+            measurements.KERR_UNITS[3 if as_bulk else 2],
+            (results.two_photon_absorption, results.nonlinear_index),
+            strict=True,
+        ):
+            table[_column(name, units)] = values(component[0], thickness=thickness, **free)
     if process == "rectification":
         shift_f = results.shift_current(component, method, **free)
         table[_column("shift current", measurements.SHIFT_UNITS[dimension][1])] = shift_f

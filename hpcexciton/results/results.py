@@ -11,8 +11,8 @@ import numpy as np
 from hpcexciton.errors import InputError
 from hpcexciton.results.emission import Emission
 from hpcexciton.results.experiments import Experiments
+from hpcexciton.results.kerr import Kerr
 from hpcexciton.results.summary import summary
-from hpcexciton.results.tensors import Tensors
 from hpcexciton.storage import hdf5
 from hpcexciton.storage.layout import FORMAT_VERSION
 
@@ -20,7 +20,7 @@ from hpcexciton.storage.layout import FORMAT_VERSION
 _LARGE = ("bands/k", "bands/energy", "excitons/wavefunction", "excitons/density", "basis/")
 
 
-class Results(Tensors, Experiments, Emission):
+class Results(Kerr, Experiments, Emission):
     """Everything in a result file. `results["/excitons/energy"]` gives any dataset by its path.
 
     Methods that take `independent=True` then give the spectrum without the interaction.

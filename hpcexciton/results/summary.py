@@ -179,6 +179,9 @@ def _checks(results: Results) -> list[str]:
             else:
                 what = methods + " without the interaction" * (group != "response")
                 lines.append(f"Lanczos for {what}: {steps:.0f} steps, last change {error:.1e}")
+    if steps := found.get("third_order/response/steps", 0):
+        error = found["third_order/response/error"]
+        lines.append(f"Third order: at most {steps:.0f} steps for a state, error {error:.1e}")
     return lines
 
 

@@ -28,7 +28,7 @@ class Tensors(Datasets):
         thickness: float | None = None,
         independent: bool = False,
     ) -> Array:
-        """χ of bulk in 1 or pm/V, and of a sheet in nm or nm²/V.
+        """χ of bulk in 1, pm/V or m²/V², and of a sheet in nm, nm²/V or m³/V².
 
         With a `thickness` in Å, a sheet gives the χ of that much bulk.
         """

@@ -33,8 +33,8 @@ def test_units_of_every_rank():
     assert found == [
         ["S", "S m/V", "S m²/V²"],
         ["S/m", "S/V", "S m/V²"],
-        ["nm", "nm²/V", "nm³/V²"],
-        ["1", "pm/V", "pm²/V²"],
+        ["nm", "nm²/V", "m³/V²"],
+        ["1", "pm/V", "m²/V²"],
     ]
     assert bulk().units("/response/linear/B/zz") == "S/m"
     assert bulk().units("/independent_particles/shg/B/xyz") == "S/V"
