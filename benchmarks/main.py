@@ -7,14 +7,10 @@ from functools import cache
 import numpy as np
 
 from benchmarks.jobs import (
-    A_TO_D,
     BULK,
     FEW_BANDS,
-    HONEYCOMB,
     MATERIALS,
-    PLANE_WAVES,
     UNFITTED,
-    job,
 )
 from benchmarks.measure import (
     Run,
@@ -78,18 +74,18 @@ def few_bands() -> None:
 
 
 def accuracy() -> None:
-    heading("job", "largest error against a run at 1e-5 that keeps its whole basis")
+    heading("job", "largest error against a run at 1e-5")
     for name in [*MATERIALS, "small"]:
-        tight = {"tolerance": 1e-5, "excitons": 0, "store_basis": "360" not in name}
+        tight = {"tolerance": 1e-5, "excitons": 0}
         exact = timed_run(changed(JOBS[name], solver=tight)).results
         row(name, against(largest_error(measured(name).results, exact), 1e-3, ".1e"))
 
 
 def check() -> None:
-    heading("job", "time (s)", "memory (MB)", "`check` over it")
+    heading("job", "memory (MB)", "`check` over it")
     for name in UNFITTED:
         run = measured(name)
-        row(name, f"{run.seconds:.1f}", f"{run.megabytes:.0f}", foreseen(run))
+        row(name, f"{run.megabytes:.0f}", foreseen(run))
 
 
 def estimates() -> None:
@@ -146,27 +142,11 @@ def scaling() -> None:
 def traffic() -> None:
     heading("job", "ranks", "groups", "busiest rank's share", "messages", "MB sent")
     name = next(iter(MATERIALS))
-    cases = [(name, 12, 32), *((name, 60, ranks) for ranks in (2, 8, 32)), ("million", 360, 8)]
+    cases = [(name, 12, 32), *((name, 60, ranks) for ranks in (2, 8)), ("million", 360, 8)]
     for name, size, ranks in cases:
         found = probe("traffic", changed(JOBS[name], mesh={"size": size}), ranks)
         counts = f"{found['groups']:.0f}", against(found["share"], 1.5), f"{found['messages']:.0f}"
         row(f"{name}, {size}²", ranks, *counts, f"{found['bytes'] / 1e6:.3f}")
-
-
-def memory() -> None:
-    heading("job", "1 rank (MB)", "2 ranks", "4 ranks")
-    few = {"broadening": 0.2, "photon_energy": [2.0, 5.0, 8.0]}
-    jobs = {
-        "plane waves, 216²": job(PLANE_WAVES, 216, response=few | A_TO_D),
-        "honeycomb, 600²": job(HONEYCOMB, 600, response=few | A_TO_D),
-    }
-    for name, tables in jobs.items():
-        peaks = [
-            max(timed_run(tables, ranks).megabytes_r)
-            - max(timed_run(changed(tables, mesh={"size": 24}), ranks).megabytes_r)
-            for ranks in (1, 2, 4)
-        ]
-        row(name, *(f"{peak:.0f}" for peak in peaks))
 
 
 SECTIONS = {
@@ -181,7 +161,6 @@ SECTIONS = {
         bulk,
         scaling,
         traffic,
-        memory,
     )
 }
 

@@ -31,10 +31,6 @@ class Lattice:
         """The size of one cell: for a sheet, its area."""
         return float(abs(np.linalg.det(self.vectors_da)))
 
-    @property
-    def area(self) -> float:
-        return self.volume
-
     @cached_property
     def reciprocal(self) -> "Lattice":
         return Lattice(2 * np.pi * np.linalg.inv(self.vectors_da).T)

@@ -13,6 +13,7 @@ from hpcexciton.planning.band_search import BandSearch, Ladder
 CLOSED = 1e-3  # eV: bands this close touch
 NARROW = 0.3  # eV: a gap this small is more often a wrong filling
 _RUNGS = 5  # bands on each side of the gap that are watched for a steep dip
+_NO_OTHER = "No other filling has a gap."
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,8 @@ def survey(model: Model, window: Window, source: Source) -> Survey:
     indirect = min(indirect, gap)
     require_gap(model, gap, indirect, source)
     doubts = []
-    if (bare := indirect - scissor) < NARROW:
-        doubts.append(
-            f"the gap is only {bare:.3f} eV, so check model.occupied. {guess_occupied(model)}"
-        )
+    if (bare := indirect - scissor) < NARROW and (guess := guess_occupied(model)) != _NO_OTHER:
+        doubts.append(f"the gap is only {bare:.3f} eV, so check model.occupied. {guess}")
     points = special_points(model.lattice)
     special_kn = model.energies(
         model.lattice.reciprocal.fractional(np.array([*points.values()])), count
@@ -104,5 +103,5 @@ def guess_occupied(model: Model) -> str:
         gap_n[model.occupied - 1] = 0  # known to be wrong
     widest = [n for n in np.argsort(-gap_n)[:3] if gap_n[n] > 0.02]
     if not widest:
-        return "No other filling has a gap."
+        return _NO_OTHER
     return "Try " + " or ".join(f"occupied = {n + 1} (gap {gap_n[n]:.2f} eV)" for n in widest) + "."
