@@ -23,6 +23,7 @@ from benchmarks.measure import (
     row,
     timed_run,
 )
+from hpcexciton.bse.tiles import choose_tiling
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
 from hpcexciton.planning.memory import memory_per_rank
@@ -149,6 +150,26 @@ def traffic() -> None:
         row(f"{name}, {size}²", ranks, *counts, f"{found['bytes'] / 1e6:.3f}")
 
 
+def projection() -> None:
+    """Not measured: one step for all bands of an 11-orbital sheet at 360², from its tiling."""
+    heading("ranks", "groups × ranks", "work (ms)", "messages", "latency (ms)", "transfer (ms)")
+    sites, (c, v), rows, width = (11, 11), (4, 7), 181, 360  # half the mesh, by time reversal
+    per_channel = 25e-9  # s at one of those points: the `kernel` section's H, over its channels
+    for ranks in (16, 64, 256, 1024):
+        tiling = choose_tiling(sites, (c, v), rows, width, ranks)
+        e, h = (part.stop - part.start for part in tiling.tile(0))
+        sharing = ranks // tiling.groups
+        points, own = -(-rows // sharing) * width, width**2 / ranks
+        # ψ goes out to each group, and each rank returns its result to the owners of its rows.
+        messages = tiling.groups + -(-points // own) + 2 * (sharing - 1) + 2
+        sent = 8 * (
+            c * v * (tiling.groups * own + points + 2 * own) + 2 * e * h * points * (sharing > 1)
+        )
+        times = per_channel * e * h * points, 1e-6 * messages, sent / 1e10
+        work, *rest = (f"{1e3 * seconds:.2f}" for seconds in times)
+        row(ranks, f"{tiling.groups} × {sharing}", work, f"{messages:.0f}", *rest)
+
+
 SECTIONS = {
     section.__name__: section
     for section in (
@@ -161,6 +182,7 @@ SECTIONS = {
         bulk,
         scaling,
         traffic,
+        projection,
     )
 }
 
