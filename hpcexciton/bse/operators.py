@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcexciton.arrays import AXES, Array, batches
 from hpcexciton.bse.bands import Bands
-from hpcexciton.bse.products import Factors, sandwich
+from hpcexciton.bse.products import MOST_LANES, Factors, sandwich
 from hpcexciton.crystal.mesh import central_differences
 from hpcexciton.models.protocol import Bloch
 from hpcexciton.parallel.slab import Neighbours
@@ -50,9 +50,8 @@ class Position:
         k_kd, coeff_kng = (
             np.ascontiguousarray(self._near.fetch(x.T).T) for x in (here.k_kd, here.coeff_kng)
         )
-        size = 8 * max(
-            2**14 // (coeff_kng.shape[1] * coeff_kng.shape[2]), 1
-        )  # to stay in the cache
+        _, count_n, count_g = coeff_kng.shape
+        size = MOST_LANES * max(2**13 // (count_n * count_g), 1)  # to stay in the cache
         for part in batches(count_k, size):
             for t, (step_d, index_k) in enumerate(zip(steps_td, self._near.index_tk, strict=True)):
                 there = Bloch(*(x.take(index_k[part], axis=0) for x in (k_kd, coeff_kng)))

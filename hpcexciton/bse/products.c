@@ -2,8 +2,8 @@
  *
  * A vector register holds one matrix element at several neighbouring k-points, with the real
  * and imaginary parts in separate registers. So matrices of any shape fill the registers.
- * The file includes itself, once for each precision. It is compiled for the plainest CPU of its
- * family, and each entry point asks the CPU that it runs on for wider instructions.
+ * The file includes itself, once for each precision and size of register. It is compiled for the
+ * plainest CPU of its family, and asks the CPU that it runs on for wider instructions.
  */
 #ifndef REAL
 
@@ -12,14 +12,20 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
-#define REGISTER 32 /* bytes */
+
+enum { PLAIN, AVX2, AVX512 };
 
 #if defined(__x86_64__)
-#define WIDE __attribute__((target("avx2,fma")))
-int has_wide(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
+#define USING(instructions) __attribute__((target(instructions)))
+int widest(void)
+{
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma"))
+        return PLAIN;
+    return __builtin_cpu_supports("avx512f") ? AVX512 : AVX2;
+}
 #else
-#define WIDE
-int has_wide(void) { return 0; }
+#define USING(instructions)
+int widest(void) { return PLAIN; }
 #endif
 
 #if defined(__clang__)
@@ -39,27 +45,56 @@ typedef struct {
     int64_t transposed, conjugate_in, conjugate_out, add, wide;
 } Task;
 
+/* The shuffles that part real from imaginary and join them again, for 4, 8 and 16 lanes. */
+#define EVEN_4 0, 2, 4, 6
+#define EVEN_8 EVEN_4, 8, 10, 12, 14
+#define EVEN_16 EVEN_8, 16, 18, 20, 22, 24, 26, 28, 30
+#define ODD_4 1, 3, 5, 7
+#define ODD_8 ODD_4, 9, 11, 13, 15
+#define ODD_16 ODD_8, 17, 19, 21, 23, 25, 27, 29, 31
+#define JOIN_4(re, im) re, im, re + 1, im + 1
+#define JOIN_8(re, im) JOIN_4(re, im), JOIN_4(re + 2, im + 2)
+#define JOIN_16(re, im) JOIN_8(re, im), JOIN_8(re + 4, im + 4)
+#define PASTE(a, b) a##b
+#define SIZED(name, lanes) PASTE(name##_, lanes)
+
 #define REAL float
 #define WHOLE int32_t
-#define NAME(name) name##_single
-#define EVEN 0, 2, 4, 6, 8, 10, 12, 14
-#define ODD 1, 3, 5, 7, 9, 11, 13, 15
-#define LOW 0, 8, 1, 9, 2, 10, 3, 11
-#define HIGH 4, 12, 5, 13, 6, 14, 7, 15
+#define LANES 8
+#define NAME(name) name##_single_8
+#define INSTRUCTIONS "avx2,fma"
 #include "products.c"
+#define LANES 16
+#define NAME(name) name##_single_16
+#define INSTRUCTIONS "avx512f"
+#include "products.c"
+#undef REAL
+#undef WHOLE
 
 #define REAL double
 #define WHOLE int64_t
-#define NAME(name) name##_double
-#define EVEN 0, 2, 4, 6
-#define ODD 1, 3, 5, 7
-#define LOW 0, 4, 1, 5
-#define HIGH 2, 6, 3, 7
+#define LANES 4
+#define NAME(name) name##_double_4
+#define INSTRUCTIONS "avx2,fma"
 #include "products.c"
+#define LANES 8
+#define NAME(name) name##_double_8
+#define INSTRUCTIONS "avx512f"
+#include "products.c"
+
+/* Complex values times real weights. NumPy would make the weights complex first. */
+#define SCALE(name, real) \
+    void name(real *restrict values, const real *restrict weight, int64_t count) \
+    { \
+        for (int64_t e = 0; e < count; e++) \
+            values[2 * e] *= weight[e], values[2 * e + 1] *= weight[e]; \
+    }
+SCALE(scale_single, float)
+SCALE(scale_double, double)
 
 #else
 
-#define LANES ((int64_t)(REGISTER / sizeof(REAL)))
+#define REGISTER (LANES * sizeof(REAL))
 #define Lanes NAME(Lanes)
 #define Element NAME(Element)
 #define Matrix NAME(Matrix)
@@ -134,8 +169,8 @@ INLINE void NAME(load)(const Task *task, int64_t n, int64_t t, int64_t first, in
             } else {
                 const Lanes *pair = (const Lanes *)(row + 2 * start);
                 __builtin_prefetch(pair + 4); /* too many rows for the CPU to follow by itself */
-                to->re = SHUFFLE(pair[0], pair[1], EVEN);
-                to->im = sign * SHUFFLE(pair[0], pair[1], ODD);
+                to->re = SHUFFLE(pair[0], pair[1], SIZED(EVEN, LANES));
+                to->im = sign * SHUFFLE(pair[0], pair[1], SIZED(ODD, LANES));
             }
         }
 }
@@ -149,7 +184,8 @@ INLINE void NAME(store)(const Task *task, int64_t a, int64_t n, int64_t first, i
                 + 2 * (a * task->out_a + n * task->out_n + i * task->out_i + l * task->out_l + first);
             const Lanes re = from->re, im = sign * from->im;
             if (count == LANES) {
-                Lanes *pair = (Lanes *)to, low = SHUFFLE(re, im, LOW), high = SHUFFLE(re, im, HIGH);
+                Lanes *pair = (Lanes *)to, low = SHUFFLE(re, im, SIZED(JOIN, LANES)(0, LANES));
+                Lanes high = SHUFFLE(re, im, SIZED(JOIN, LANES)(LANES / 2, 3 * LANES / 2));
                 __builtin_prefetch(pair + 4, 1);
                 if (task->add)
                     low += pair[0], high += pair[1];
@@ -202,7 +238,7 @@ INLINE void NAME(sandwich_all)(const Task *given, Element *scratch, int64_t i, i
 
 /* With one band on each side the loops would cost more than the products, so those shapes are
  * given as constants, and the compiler writes a copy without the loops for each. */
-WIDE static void NAME(sandwich_wide)(const Task *task, Element *scratch)
+USING(INSTRUCTIONS) static void NAME(sandwich_wide)(const Task *task, Element *scratch)
 {
     const int64_t i = task->i, j = task->j, m = task->m, l = task->l;
     if (i * j * m * l == 1)
@@ -222,7 +258,7 @@ int NAME(sandwich)(const Task *task)
     Element *scratch = aligned_alloc(sizeof(Element), elements * sizeof(Element));
     if (!scratch)
         return 1;
-    if (task->wide && has_wide())
+    if (task->wide || REGISTER == 64)
         NAME(sandwich_wide)(task, scratch);
     else
         NAME(sandwich_all)(task, scratch, task->i, task->j, task->m, task->l);
@@ -230,18 +266,7 @@ int NAME(sandwich)(const Task *task)
     return 0;
 }
 
-/* Complex values times real weights. NumPy would make the weights complex first. */
-void NAME(scale)(REAL *restrict values, const REAL *restrict weight, int64_t count)
-{
-    for (int64_t e = 0; e < count; e++)
-        values[2 * e] *= weight[e], values[2 * e + 1] *= weight[e];
-}
-
-#undef REAL
-#undef WHOLE
+#undef LANES
 #undef NAME
-#undef EVEN
-#undef ODD
-#undef LOW
-#undef HIGH
+#undef INSTRUCTIONS
 #endif

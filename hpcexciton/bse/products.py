@@ -14,8 +14,9 @@ import numpy as np
 
 from hpcexciton.arrays import Array, batches, product
 
-REGISTER = 32  # bytes, as in products.c
-USE_WIDE = True  # the tests turn this off, to try the code for older CPUs
+PLAIN, AVX2, AVX512 = range(3)  # as in products.c
+WIDEST = AVX512  # the tests lower this, to try the code for older CPUs
+MOST_LANES = 16  # k-points in one register
 
 
 class _Task(ctypes.Structure):
@@ -42,14 +43,19 @@ def compiled() -> ctypes.CDLL | None:
         return None
 
 
+def _instructions() -> int:
+    library = compiled()
+    return PLAIN if library is None else min(library.widest(), WIDEST)
+
+
 def path_in_use() -> str:
-    if (library := compiled()) is None:
+    if compiled() is None:
         return "NumPy"
-    return "compiled, AVX2" if library.has_wide() else "compiled"
+    return ("compiled", "compiled, AVX2", "compiled, AVX-512")[_instructions()]
 
 
 def _routine(name: str, dtype: Any) -> Any:
-    return getattr(compiled(), f"{name}_{'single' if dtype == np.complex64 else 'double'}")
+    return getattr(compiled(), name.format("single" if dtype == np.complex64 else "double"))
 
 
 class Factors:
@@ -58,7 +64,9 @@ class Factors:
     def __init__(self, terms: int, shape: tuple[int, ...], dtype: Any) -> None:
         self.terms, (self.points, self.rows, self.columns) = terms, shape
         self.dtype, real = np.dtype(dtype), np.finfo(dtype).dtype
-        self.lanes = REGISTER // real.itemsize
+        # The last register is padded, which costs too much if the points fill only a few.
+        wide = _instructions() == AVX512 and self.points >= 4 * MOST_LANES
+        self.lanes = (64 if wide else 32) // real.itemsize
         if compiled() is None:
             self.data = np.zeros((terms, self.rows, self.columns, self.points), dtype)
         else:
@@ -73,7 +81,7 @@ class Factors:
         return factors
 
     def put(self, term: int, start: int, matrix_kij: Array) -> None:
-        """Set one term from point `start` on. Pieces must begin at multiples of eight."""
+        """Set one term from point `start` on. Pieces must begin at multiples of MOST_LANES."""
         count, shape = len(matrix_kij), (self.rows, self.columns)
         if compiled() is None:
             self.data[term, :, :, start : start + count] = np.moveaxis(matrix_kij, 0, -1)
@@ -125,6 +133,7 @@ def sandwich(
         given = (factors.rows, factors.columns) if factors else (shape[0], shape[0])
         assert given == (shape[::-1] if adjoint else shape)
         assert factors is None or (factors.points, factors.terms) == (k, some.terms)
+        assert factors is None or factors.lanes == some.lanes
     size = some.dtype.itemsize
     assert all(x.shape[-1] == 1 or x.strides[-1] == size for x in (middle_njmk, out_anilk))
     assert len(middle_njmk) == n and (index_tk is not None or middle_njmk.shape[3] == k)
@@ -140,9 +149,9 @@ def sandwich(
         *(a, n, some.terms, i, j, m, l, k),
         *(stride // size for stride in middle_njmk.strides[:3] + out_anilk.strides[:4]),
         # L† M R† is the conjugate of Lᵀ M* Rᵀ.
-        *(adjoint, adjoint != conjugate, adjoint, add, USE_WIDE),
+        *(adjoint, adjoint != conjugate, adjoint, add, _instructions() != PLAIN),
     )
-    if _routine("sandwich", some.dtype)(ctypes.byref(task)):
+    if _routine(f"sandwich_{{}}_{some.lanes}", some.dtype)(ctypes.byref(task)):
         raise MemoryError
 
 
@@ -179,4 +188,4 @@ def scale(values: Array, weight: Array) -> None:
         return
     assert weight.shape == values.shape and 2 * weight.itemsize == values.itemsize
     pointers = (ctypes.c_void_p(x.ctypes.data) for x in (values, weight))
-    _routine("scale", values.dtype)(*pointers, ctypes.c_int64(values.size))
+    _routine("scale_{}", values.dtype)(*pointers, ctypes.c_int64(values.size))

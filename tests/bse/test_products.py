@@ -9,18 +9,18 @@ from hpcexciton.bse import products
 from hpcexciton.bse.products import Factors, sandwich
 
 
-@pytest.fixture(params=["widest", "any CPU", "NumPy"])
+@pytest.fixture(params=["AVX512", "AVX2", "PLAIN", "NumPy"])
 def path(request, monkeypatch):
     if request.param == "NumPy":
         monkeypatch.setattr(products, "compiled", lambda: None)
     else:
         assert products.compiled() is not None, "`make setup` builds the library"
-        monkeypatch.setattr(products, "USE_WIDE", request.param == "widest")
+        monkeypatch.setattr(products, "WIDEST", getattr(products, request.param))
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
 @given(
-    sizes=st.tuples(*[st.integers(1, 5)] * 7, st.integers(0, 37)),
+    sizes=st.tuples(*[st.integers(1, 5)] * 7, st.integers(0, 37) | st.integers(64, 100)),
     flags=st.tuples(*[st.booleans()] * 5),
     sides=st.sampled_from(["left", "right", "left right"]),
     dtype=st.sampled_from([np.complex64, np.complex128]),
@@ -41,8 +41,8 @@ def test_sandwich(path, sizes, flags, sides, dtype):
         given_tkij = matrix_tkij.conj().swapaxes(2, 3) if adjoint else matrix_tkij
         factors = Factors(t, given_tkij.shape[1:], dtype)
         for term, given_kij in enumerate(given_tkij):
-            factors.put(term, 0, given_kij[:8])
-            factors.put(term, 8, given_kij[8:])
+            factors.put(term, 0, given_kij[:16])
+            factors.put(term, 16, given_kij[16:])
         return factors, matrix_tkij
 
     (left, left_tkij), (right, right_tkml) = factor("left", i, j), factor("right", m, last)
