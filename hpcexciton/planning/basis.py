@@ -28,7 +28,7 @@ class Keeps(Enum):
 
 @dataclass(frozen=True)
 class Guess:
-    """For one chain."""
+    """For one chain, on average."""
 
     steps: int
     needed: int  # combinations, for all energies of the request
@@ -70,7 +70,10 @@ def guess_basis(job: Job, survey: Survey) -> Guess:
         share = np.ptp(angle(inside_f).real) / np.pi if len(inside_f) else 0
         return int(min(_BOUND_VECTORS + min(1.2 * share * steps, 4 * len(inside_f)), steps))
 
-    every, driven = needed(z_f), needed(request.energies(driving=True))
+    every, driven = (
+        int(np.mean([needed(request.energies(driving, axis)) for axis in request.axes]))
+        for driving in (False, True)
+    )
     # Free particles take a node for every few samples within the transitions.
     nodes = _BOUND_VECTORS + 0.7 * ((z_f.real > survey.gap) & (z_f.real < survey.widest)).sum()
     nodes = min(nodes, job.pairs, solver.max_steps)

@@ -101,18 +101,21 @@ class Request:
             2 if {"electro-optic", "sum-frequency", "kerr"} & {*self.processes} else 1
         )
 
-    def energies(self, driving: bool = False) -> Array:
+    def energies(self, driving: bool = False, axes: str = AXES) -> Array:
         """The complex energies at which the spectra need (z − H)⁻¹, thinned to what resolves them.
 
         Conjugates are implied. `driving` keeps only the incoming energies of nonlinear processes.
+        `axes` keeps those that act on the dipoles along these axes: the incoming energies for an
+        axis of the field, and their sum for that of the current.
         """
-        found = [np.zeros(0, complex)]
-        for process in dict.fromkeys(key[0] for key in self.low_orders.wanted()):
+        found, keys = [np.zeros(0, complex)], list(self.low_orders.wanted())
+        for process in dict.fromkeys(key[0] for key in keys):
             z = incoming(process, self.photon_f, self.pump, self.broadening)
-            if not driving:
-                found += [part.ravel() for part in (*z, np.asarray(sum(z)))]
-            elif len(z) > 1:
+            names = [component for name, _, component in keys if name == process]
+            if any({*name[1:]} & {*axes} for name in names) and (len(z) > 1 or not driving):
                 found += [part.ravel() for part in z]
+            if any(name[0] in axes for name in names) and not driving:
+                found.append(np.ravel(sum(z)))
         z_f = np.concatenate(found)
         z_f = np.r_[z_f.real, -z_f.real] + 1j * np.tile(np.abs(z_f.imag), 2)
         # H has no state below zero, so there the resolvent is smooth on the scale of |z|.

@@ -67,7 +67,8 @@ class Chain:
         ends_j2 = np.zeros((len(diagonal_j), 2), complex, "F")
         ends_j2[0, 0] = ends_j2[-1, 1] = 1
         off_j = -coupling_j[:-1].astype(complex)
-        solved_fj2 = np.array([zgtsv(off_j, z - diagonal_j, off_j, ends_j2)[3] for z in z_f])
+        solved = [zgtsv(off_j, z - diagonal_j, off_j, ends_j2)[3] for z in z_f]
+        solved_fj2 = np.reshape(solved, (len(z_f), *ends_j2.shape))
         return solved_fj2[..., 0].T, solved_fj2[..., 1].T
 
     def autocorrelation(self, z_f: Array, steps: int | None = None) -> Array:

@@ -57,7 +57,7 @@ class Lanczos:
     ) -> None:
         self.hamiltonian, self.observables = hamiltonian.for_light(), observables
         self.team, self.start = hamiltonian.slab.team, start
-        self.focus = focus if observables else None
+        self.focus, self._axis_a = focus if observables else None, [name[1] for name in start]
         norm_a = np.sqrt(self.team.sum([np.vdot(p, p).real for p in start.values()]))
         # β is zero for a chain that has ended, or that never began.
         self.beta_a = np.where(norm_a > NEGLIGIBLE * norm_a.max(), norm_a, 0.0)
@@ -132,8 +132,12 @@ class Lanczos:
         ]
         if (focus := self.focus) is None or not due:
             return
-        wanted = focus.request.energies(), focus.request.broadening, focus.accuracy
-        mixings = self.team.side_by_side(*(partial(c.worth_keeping, *wanted) for _, c in due))
+
+        def worth_keeping(a: int, chain: Chain) -> Array:
+            z_f = focus.request.energies(axes=self._axis_a[a])
+            return chain.worth_keeping(z_f, focus.request.broadening, focus.accuracy)
+
+        mixings = self.team.side_by_side(*(partial(worth_keeping, *one) for one in due))
         for (a, chain), mixing_st in zip(due, mixings, strict=True):
             self.vectors_a[a].compress(mixing_st)
             self.chains[a] = replace(chain, kept_js=chain.from_stored(mixing_st))
@@ -203,14 +207,16 @@ class Lanczos:
         """Every term of a second-order spectrum has, on one side of the observable, a state that
         is driven at an incoming energy. So the observables act on those few states only. With K
         for their basis and M = ⟨stored|O|K⟩, the matrix M Kᵀ + K M† − K Kᵀ M Kᵀ serves as O."""
-        z_f = focus.request.energies(driving=True)
 
-        def driven(chain: Chain) -> Array:
-            if not chain.steps:
-                return np.zeros((0, 0))
+        def driven(chain: Chain, axis: str) -> Array:
+            z_f = focus.request.energies(driving=True, axes=axis)
+            if not (chain.steps and len(z_f)):
+                return np.zeros((chain.stored(), 0))
             return chain.span([chain.driven(z_f, n) for n in (None, *earlier)], focus.accuracy)
 
-        driven_ast = self.team.side_by_side(*(partial(driven, chain) for chain in self.chains))
+        driven_ast = self.team.side_by_side(
+            *(partial(driven, *one) for one in zip(self.chains, self._axis_a, strict=True))
+        )
         count_a = np.array([vectors.count for vectors in self.vectors_a])
         columns = [np.zeros((len(observables.names), count_a.sum(), 0))]
         for vectors, driven_st in zip(self.vectors_a, driven_ast, strict=True):

@@ -30,12 +30,14 @@ class Projection:
 
     def misfit(self, request: Request, team: Team) -> float:
         """The largest part of any state that the request needs and that was not kept."""
-        every_f, driving_f = request.energies(), request.energies(driving=True)
 
-        def of(chain: Chain) -> float:
-            return max(chain.misfit(every_f, False), chain.misfit(driving_f, True))
+        def of(name: str) -> float:
+            return max(
+                self.chains[name].misfit(request.energies(driving, name[1]), acted_on=driving)
+                for driving in (False, True)
+            )
 
-        return max(team.side_by_side(*(partial(of, chain) for chain in self.chains.values())))
+        return max(team.side_by_side(*(partial(of, name) for name in self.chains)))
 
     def basis(self, team: Team, steps: int | None = None) -> ExcitonBasis:
         """The Ritz pairs of the first `steps` steps, one chain after another."""

@@ -68,6 +68,21 @@ def test_every_process_and_method_meets_its_tolerance(model, size, tolerance, ch
     assert difference(found, exact) < tolerance
 
 
+@pytest.mark.parametrize(
+    "processes", [["shg", "rectification", "sum-frequency"], ["linear", "electro-optic"]]
+)
+def test_each_axis_keeps_only_the_energies_that_act_on_it(tmp_path, processes):
+    job = tables(site_model(MAGNETIC), [17, 14], response_processes=processes, **LOW)
+    job["response"] |= {"components": ["xx", "xyy"], "pump_energy": 0.7}
+    found = hpcexciton.run(job, output=tmp_path / "old.h5")
+    assert found.converged and found["/basis/response/position/driven/Xx"].shape[1] == 0
+    assert difference(found, hpcexciton.run(job, overrides={"solver.method": "dense"})) < 1e-3
+    other = {"response.components": ["xx", "yxx"]}
+    new = hpcexciton.respond(tmp_path / "old.h5", other)
+    assert "solved again" in new.attributes["notes"]
+    assert difference(new, hpcexciton.run(job, overrides=other | {"solver.method": "dense"})) < 1e-3
+
+
 def test_the_vectors_that_are_kept_follow_the_frequencies():
     few, many = (
         compute(HONEYCOMB, 48, response_photon_energy=photon, response_methods="B")[KEPT].shape
