@@ -91,6 +91,11 @@ class Request:
         """Whether the basis needs matrices, as it does for the second order."""
         return any(len(component) == 3 for _, _, component in self.wanted())
 
+    def couples(self, axes: str) -> bool:
+        """Whether some component has these axes, in any order. Only then is the operator along
+        one of them needed between the dipoles along the other two."""
+        return any(sorted(component) == sorted(axes) for _, _, component in self.wanted())
+
     @property
     def linewidth(self) -> float:
         """The shift of a level that would change a spectrum by its whole peak.

@@ -160,27 +160,31 @@ class Lanczos:
             dict(zip(self.observables.names, matrix_oss, strict=True)),
         )
 
-    def _columns(self, observables: Observables, ket_np: Array, count_a: Array) -> Array:
-        """This rank's part of ⟨s|O|n⟩, (o, s, n), for the first `count_a` vectors of each chain.
-        The other rows are zero."""
+    def _columns(
+        self,
+        observables: Observables,
+        ket_np: Array,
+        count_a: Array,
+        wanted_ao: Array | None = None,
+    ) -> Array:
+        """This rank's part of ⟨s|O|n⟩, (o, s, n), for the first `count_a` vectors of each chain,
+        and the observables that are wanted with it. All else is zero."""
         applied_onp, is_real = observables(ket_np), self.hamiltonian.reversal is not None
         # Between even vectors position is real, and the momenta are imaginary.
         phase_o = np.array([1j if is_real and name[0] != "X" else 1 for name in observables.names])
         for applied_np, phase in zip(applied_onp, phase_o, strict=True):
             if phase != 1:
                 applied_np *= phase
-        shape = applied_onp.shape[:2]
-        applied_xp = applied_onp.reshape(shape[0] * shape[1], applied_onp.shape[2])
-        columns_sx = np.concatenate(
-            [
-                np.pad(
-                    vectors.overlaps(applied_xp, count, is_real),
-                    ((0, vectors.count - count), (0, 0)),
-                )
-                for vectors, count in zip(self.vectors_a, count_a, strict=True)
-            ]
-        )
-        return np.moveaxis(columns_sx.reshape(-1, *shape) / phase_o[:, None], 1, 0)
+        places = end_to_end(vectors.count for vectors in self.vectors_a)
+        shape = len(phase_o), places[-1].stop, len(ket_np)
+        column_osn = np.zeros(shape, float if is_real else complex)
+        for a, (vectors, place) in enumerate(zip(self.vectors_a, places, strict=True)):
+            o = np.arange(len(phase_o)) if wanted_ao is None else np.flatnonzero(wanted_ao[a])
+            if len(o):
+                some, count = slice(o[0], o[-1] + 1), count_a[a]  # a slice copies nothing
+                found_son = vectors.overlaps(applied_onp[some], count, is_real)
+                column_osn[some, place][:, :count] = found_son.swapaxes(0, 1)
+        return column_osn / phase_o[:, None, None]
 
     def _extend(self, observables: Observables) -> None:
         """Add the rows and columns of the vectors that are new since the last call."""
@@ -219,10 +223,16 @@ class Lanczos:
         )
         count_a = np.array([vectors.count for vectors in self.vectors_a])
         columns = [np.zeros((len(observables.names), count_a.sum(), 0))]
-        for vectors, driven_st in zip(self.vectors_a, driven_ast, strict=True):
+        for vectors, driven_st, axis in zip(self.vectors_a, driven_ast, self._axis_a, strict=True):
+            wanted_ao = np.array(
+                [
+                    [focus.request.couples(other + name[1] + axis) for name in observables.names]
+                    for other in self._axis_a
+                ]
+            )
             for part in batches(driven_st.shape[1], self._together):
                 ket_np = vectors.combined(driven_st[:, part])
-                columns.append(self._columns(observables, ket_np, count_a))
+                columns.append(self._columns(observables, ket_np, count_a, wanted_ao))
         basis_st = block_diag(*driven_ast)
         matrices = []
         for column_st in self.team.sum(np.concatenate(columns, axis=2)):

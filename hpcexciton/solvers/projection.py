@@ -28,6 +28,11 @@ class Projection:
         """Whether every chain has ended, so that the spectra are exact."""
         return all(chain.ended for chain in self.chains.values())
 
+    @property
+    def focused(self) -> bool:
+        """Whether the matrices hold only what one request needs."""
+        return any(chain.driven_st is not None for chain in self.chains.values())
+
     def misfit(self, request: Request, team: Team) -> float:
         """The largest part of any state that the request needs and that was not kept."""
 

@@ -44,14 +44,15 @@ class Vectors:
             self._room_sp[s - old + new] = self._room_sp[s]
         self.count += new - old  # the room is kept, since fresh memory is slow
 
-    def overlaps(self, ket_np: Array, count: int, real: bool) -> Array:
-        """This rank's part of ⟨s|n⟩ for the first `count` vectors. Its real part alone is half
+    def overlaps(self, ket_onp: Array, count: int, real: bool) -> Array:
+        """This rank's part of ⟨s|o, n⟩ for the first `count` vectors. Its real part alone is half
         the work. Blocks are added in double precision, since the sums are long."""
-        total_sn = np.zeros((count, len(ket_np)), float if real else complex)
+        ket_xp = ket_onp.reshape(ket_onp.shape[0] * ket_onp.shape[1], self.length)
+        total_sx = np.zeros((count, len(ket_xp)), float if real else complex)
         for part in batches(self.length, _BLOCK):
             block_sp = self[:count][:, part]
             if real:
-                total_sn += block_sp.view(self.real) @ ket_np[:, part].view(self.real).T
+                total_sx += block_sp.view(self.real) @ ket_xp[:, part].view(self.real).T
             else:
-                total_sn += (block_sp @ ket_np[:, part].conj().T).conj()
-        return total_sn
+                total_sx += (block_sp @ ket_xp[:, part].conj().T).conj()
+        return total_sx.reshape(count, *ket_onp.shape[:2])

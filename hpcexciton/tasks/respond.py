@@ -82,6 +82,7 @@ def respond_from(
     session.claim_output(overwrite)
 
     request, tolerance = make_request(settings.response), settings.solver.tolerance
+    old_request = make_request(check_settings(old.input, source, {}).response)
     (density,) = (path for path in old.paths("basis") if "/spin_per_" in path)
     crystal = Crystal(lattice.dimension, float(old[density]), old["basis/diamagnetic"])
     notes = [note for note in old.attributes["notes"].splitlines() if not note.startswith(_STALE)]
@@ -91,14 +92,14 @@ def respond_from(
     with session.progress.stage("response"), hdf5.reading(path) as file:
         job = _stored_job(file, settings, source, lattice)
         found = {
-            group: _evaluate(file, group, request, crystal, team, tolerance) for group in groups
+            group: _evaluate(file, group, request, old_request, crystal, team, tolerance)
+            for group in groups
         }
         for name, field in read_fields(file, lazily=True).items():
             if _KEPT.match(name):
                 record.fields[name] = _copied(field, file[name], team)
     if "diagnostics/exciton_residual" in old:
         diagnostics.check_excitons(record, float(old["diagnostics/exciton_residual"]))
-    old_request = make_request(check_settings(old.input, source, {}).response)
     sharper = max(old_request.linewidth / request.linewidth, 1.0)
     kernel_error = float(old["diagnostics/kernel_error"]) * sharper
 
@@ -132,7 +133,13 @@ def _stored_job(file: Any, settings: Settings, source: Source, lattice: Lattice)
 
 
 def _evaluate(
-    file: Any, group: str, request: Request, crystal: Crystal, team: Team, tolerance: float
+    file: Any,
+    group: str,
+    request: Request,
+    old: Request,
+    crystal: Crystal,
+    team: Team,
+    tolerance: float,
 ) -> Response | None:
     """The spectra from the stored basis, unless it lacks an axis, a method or its matrices."""
     if request.third_order.processes:  # which no basis serves
@@ -149,6 +156,10 @@ def _evaluate(
         if any(kind + axis not in starts for axis in part.axes):
             return None
         if isinstance(basis, Projection):
+            # A focused run leaves out the blocks of its matrices that its components do not need.
+            cubic = [component for _, _, component in part.wanted() if len(component) == 3]
+            if basis.focused and not all(map(old.family(kind).couples, cubic)):
+                return None
             response.outcomes[family] = assess(basis, part, crystal, team, tolerance)
         else:
             response.outcomes[family] = Outcome(spectra(basis, part, crystal), 0.0, 0)

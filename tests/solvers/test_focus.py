@@ -83,6 +83,14 @@ def test_each_axis_keeps_only_the_energies_that_act_on_it(tmp_path, processes):
     assert difference(new, hpcexciton.run(job, overrides=other | {"solver.method": "dense"})) < 1e-3
 
 
+def test_respond_knows_which_blocks_were_left_out(tmp_path):
+    job = tables(site_model(MAGNETIC), [17, 14], response_components=["xxx", "yyy"], **LOW)
+    hpcexciton.run(job, output=tmp_path / "old.h5")
+    mixed = {"response.components": ["xyy", "xxy"]}
+    exact = hpcexciton.run(job, overrides=mixed | {"solver.method": "dense"})
+    assert difference(hpcexciton.respond(tmp_path / "old.h5", mixed), exact) < 1e-3
+
+
 def test_the_vectors_that_are_kept_follow_the_frequencies():
     few, many = (
         compute(HONEYCOMB, 48, response_photon_energy=photon, response_methods="B")[KEPT].shape
