@@ -56,18 +56,21 @@ def free_basis(
     ground = dict(zip(start, overlaps(start_ap).T, strict=True))
     spans, size = end_to_end([len(node_n)] * len(start)), len(node_n) * len(start)
     rows, matrices = team.shares(size)[team.rank], {}
+    # The observables act only on states that a field drives.
+    driven_a = [a for a, name in enumerate(start) if len(request.energies(True, name[1]))]
     if observables is not None:
         columns, real = [], np.finfo(observables.dtype).dtype
-        for a, start_p in enumerate(start_ap.astype(observables.dtype)):
+        for done, start_p in enumerate(start_ap[driven_a].astype(observables.dtype)):
             for part in batches(len(driven_m), max(observables.together, 8)):
                 applied_onp = observables(table.at_pairs(driven_tm[:, part], real) * start_p)
                 shape = applied_onp.shape[:2]
                 ket_xp = applied_onp.reshape(shape[0] * shape[1], len(start_p))
                 columns.append(overlaps(ket_xp).reshape(size, *shape))
-                advance((a + part.stop / len(driven_m)) / len(start))
+                advance((done + part.stop / len(driven_m)) / len(driven_a))
         column_onm = np.moveaxis(np.concatenate(columns, axis=2), 1, 0)
+        acted = [spans[a] for a in driven_a]
         for name, column_nm in zip(observables.names, column_onm, strict=True):
-            matrices[name] = _completed(column_nm, driven_tm[node_n], driven_m, spans, rows)
+            matrices[name] = _completed(column_nm, driven_tm[node_n], driven_m, acted, rows)
     energy_n = np.tile(table.energy_t[node_n], len(start))
     named = dict(zip(start, spans, strict=True))
     return ExcitonBasis(energy_n, ground, matrices, rows, team.sum, named, np.ones(size)), error

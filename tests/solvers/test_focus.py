@@ -73,7 +73,11 @@ def test_every_process_and_method_meets_its_tolerance(model, size, tolerance, ch
 )
 def test_each_axis_keeps_only_the_energies_that_act_on_it(tmp_path, processes):
     job = tables(site_model(MAGNETIC), [17, 14], response_processes=processes, **LOW)
-    job["response"] |= {"components": ["xx", "xyy"], "pump_energy": 0.7}
+    job["response"] |= {
+        "components": ["xx", "xyy"],
+        "pump_energy": 0.7,
+        "independent_particles": True,
+    }
     found = hpcexciton.run(job, output=tmp_path / "old.h5")
     assert found.converged and found["/basis/response/position/driven/Xx"].shape[1] == 0
     assert difference(found, hpcexciton.run(job, overrides={"solver.method": "dense"})) < 1e-3
