@@ -21,6 +21,8 @@ def draw_study(study: Study, tolerance: float, energy_tolerance: float) -> Figur
         ),
         ("excitons (eV)", style.RED, [step.energy_change for step in later], energy_tolerance),
     ):
+        if name.startswith("excitons") and not len(study.steps[0].results.exciton_energy):
+            continue
         changes.semilogy(
             [step.label for step in later], np.maximum(values, 1e-9), "o-", color=colour, label=name
         )

@@ -83,12 +83,10 @@ def converge(
             s.spectrum_change <= tolerance and s.energy_change <= energy_tolerance
             for s in steps[-confirmations:]
         ):
-            return Study(
-                steps,
-                steps[-1 - confirmations],
-                f"refining it changes spectra by under {tolerance:g} of their peak and excitons by "
-                f"under {1e3 * energy_tolerance:g} meV",
-            )
+            reason = f"refining it changes spectra by under {tolerance:g} of their peak"
+            if len(results.exciton_energy):
+                reason += f" and excitons by under {1e3 * energy_tolerance:g} meV"
+            return Study(steps, steps[-1 - confirmations], reason)
     return Study(steps, steps[-1], "it holds every band of the model")
 
 
@@ -130,17 +128,12 @@ def _windows(job: Job) -> Iterator[dict[str, Any]]:
 def table(study: Study) -> str:
     lines = ["     setting  lowest exciton (eV)  exciton change (meV)  spectrum change"]
     for step in study.steps:
-        lowest = (
-            f"{step.results.exciton_energy[0]:.5f}" if len(step.results.exciton_energy) else "-"
-        )
-        first = step is study.steps[0]
-        changes = (
-            ("-", "-")
-            if first
-            else (f"{1e3 * step.energy_change:.3f}", f"{step.spectrum_change:.1e}")
-        )
+        energy_n, later = step.results.exciton_energy, step is not study.steps[0]
+        lowest = f"{energy_n[0]:.5f}" if len(energy_n) else "-"
+        moved = f"{1e3 * step.energy_change:.3f}" if later and len(energy_n) else "-"
+        changed = f"{step.spectrum_change:.1e}" if later else "-"
         cut = "  (cuts a degeneracy)" * int(step.results["diagnostics/window_cuts_degeneracy"])
-        lines.append(f"{step.label:>12}  {lowest:>19}  {changes[0]:>20}  {changes[1]:>15}{cut}")
+        lines.append(f"{step.label:>12}  {lowest:>19}  {moved:>20}  {changed:>15}{cut}")
     if study.recommended is None:
         return "\n".join([*lines, "", f"NOT CONVERGED: {study.reason}."])
     setting = ", ".join(f"{key} = {value}" for key, value in study.recommended.setting.items())

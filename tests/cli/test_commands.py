@@ -178,6 +178,8 @@ def test_converge_recommends_a_mesh_that_holds(tmp_path):
     )
     assert 6 < size < 60 and error(advised, fine) < 0.01
     assert (tmp_path / "job-converge.png").exists()
+    plain = command("converge", job, "--set=solver.excitons=0", "--tolerance=1", cwd=tmp_path)
+    assert "of their peak." in plain.stdout and "and excitons" in done.stdout
     short = command("converge", job, "--max-runs", "2", cwd=tmp_path)
     assert short.returncode == 1 and "NOT CONVERGED" in short.stdout
 

@@ -80,7 +80,8 @@ def test_each_axis_keeps_only_the_energies_that_act_on_it(tmp_path, processes):
     }
     found = hpcexciton.run(job, output=tmp_path / "old.h5")
     assert found.converged and found["/basis/response/position/driven/Xx"].shape[1] == 0
-    assert difference(found, hpcexciton.run(job, overrides={"solver.method": "dense"})) < 1e-3
+    exact = hpcexciton.run(job, overrides={"solver.method": "dense"})
+    assert max(difference(found, exact), difference(found, exact, independent=True)) < 1e-3
     other = {"response.components": ["xx", "yxx"]}
     new = hpcexciton.respond(tmp_path / "old.h5", other)
     assert "solved again" in new.attributes["notes"]
