@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcexciton.arrays import AXES, Array, batches
 from hpcexciton.bse.bands import Bands
-from hpcexciton.bse.products import MOST_LANES, Factors, sandwich
+from hpcexciton.bse.products import Factors, sandwich
 from hpcexciton.crystal.mesh import central_differences
 from hpcexciton.models.protocol import Bloch
 from hpcexciton.parallel.slab import Neighbours
@@ -41,31 +41,41 @@ class Position:
 
     def _links(self, steps_td: Array) -> tuple[Factors, Factors | None]:
         """i S_c(k, k + step) and S_v(k + step, k). If S_v is a number, it joins S_c."""
-        bands, window, (count_c, count_v, count_k) = self.bands, self.bands.window, self.bands.shape
-        electron = Factors(len(steps_td), (count_k, count_c, count_c), self.dtype)
-        hole = (
-            Factors(len(steps_td), (count_k, count_v, count_v), self.dtype) if count_v > 1 else None
-        )
+        bands, near, (count_c, count_v, count_k) = self.bands, self._near, self.bands.shape
+        count_t = len(steps_td)
+        electron = Factors(count_t, (count_k, count_c, count_c), self.dtype)
+        hole = Factors(count_t, (count_k, count_v, count_v), self.dtype) if count_v > 1 else None
         here = bands.states
-        k_kd, coeff_kng = (
-            np.ascontiguousarray(self._near.fetch(x.T).T) for x in (here.k_kd, here.coeff_kng)
-        )
-        _, count_n, count_g = coeff_kng.shape
-        size = MOST_LANES * max(2**13 // (count_n * count_g), 1)  # to stay in the cache
-        for part in batches(count_k, size):
-            for t, (step_d, index_k) in enumerate(zip(steps_td, self._near.index_tk, strict=True)):
-                there = Bloch(*(x.take(index_k[part], axis=0) for x in (k_kd, coeff_kng)))
-                overlap_knm = bands.model.overlap(
-                    here.select(part), there, step_d / bands.slab.mesh.shape
-                )
-                electron_kcc = overlap_knm[:, window.c, window.c]
-                hole_kvv = overlap_knm[:, window.v, window.v]
-                if hole is None:
-                    electron_kcc *= hole_kvv.conj()
-                else:
-                    hole.put(t, part.start, hole_kvv.conj().swapaxes(1, 2))
-                electron.put(t, part.start, 1j * electron_kcc)
+        around = Bloch(*(np.ascontiguousarray(near.fetch(x.T).T) for x in vars(here).values()))
+        number = {tuple(step_d): t for t, step_d in enumerate(steps_td)}
+        for t, step_d in enumerate(steps_td):
+            # A step back from k is the adjoint of the step that leads to k.
+            if (back := number[tuple(-step_d)]) < t:
+                continue
+            electron_cck, hole_vvk = self._overlaps(around, near.index_tk[t], step_d)
+            if hole is None:
+                electron_cck *= hole_vvk
+            else:
+                hole.put(t, hole_vvk)
+                hole.put(back, _returning(near, back, hole_vvk))
+            electron.put(t, 1j * electron_cck)
+            electron.put(back, 1j * _returning(near, back, electron_cck))
         return electron, hole
+
+    def _overlaps(self, around: Bloch, index_k: Array, step_d: Array) -> tuple[Array, Array]:
+        """S_c(k, k + step) and S_v(k + step, k), where k + step is at `index_k` of `around`."""
+        bands, window, (count_c, count_v, count_k) = self.bands, self.bands.window, self.bands.shape
+        electron_cck = np.empty((count_c, count_c, count_k), self.dtype)
+        hole_vvk = np.empty((count_v, count_v, count_k), self.dtype)
+        _, count_n, count_g = around.coeff_kng.shape
+        for part in batches(count_k, 2**16 // (count_n * count_g)):  # to stay in the cache
+            there = Bloch(*(x.take(index_k[part], axis=0) for x in vars(around).values()))
+            overlap_knm = bands.model.overlap(
+                bands.states.select(part), there, step_d / bands.slab.mesh.shape
+            )
+            electron_cck[..., part] = overlap_knm[:, window.c, window.c].transpose(1, 2, 0)
+            hole_vvk[..., part] = overlap_knm[:, window.v, window.v].conj().T
+        return electron_cck, hole_vvk
 
     def __call__(self, psi_np: Array) -> Array:
         """X_a ψ_n for each axis and vector, (a, n, p). Collective."""
@@ -83,6 +93,11 @@ class Position:
         for result_ncvk, on_site in zip(result_ancvk, self._on_site, strict=False):
             on_site.add(psi_ncvk, result_ncvk)
         return result_ancvk.reshape(len(self.axes), *psi_np.shape)
+
+
+def _returning(near: Neighbours, t: int, matrix_ijk: Array) -> Array:
+    """The adjoint of the matrices at each point's neighbour t."""
+    return near.fetch(matrix_ijk).take(near.index_tk[t], axis=-1).conj().swapaxes(0, 1)
 
 
 class OneBody:

@@ -157,21 +157,24 @@ INLINE void NAME(load)(const Task *task, int64_t n, int64_t t, int64_t first, in
     if (index && !scattered)
         for (int32_t lane = 0; lane < LANES; lane++)
             scattered |= index[lane] - index[0] - lane;
+    int64_t point[LANES] = {0};
+    for (int64_t lane = 0; scattered && lane < LANES; lane++)
+        point[lane] = lane >= count ? start : index ? index[lane] : first + lane;
+    const int64_t ahead = point[1] < point[0] ? -4 : 4; /* time reversal reads backwards */
     for (int64_t j = 0; j < task->j; j++)
         for (int64_t m = 0; m < task->m; m++, to++) {
             const REAL *row = (const REAL *)task->middle
                 + 2 * (n * task->middle_n + j * task->middle_j + m * task->middle_m);
+            const Lanes *pair = (const Lanes *)(row + 2 * start);
+            Lanes gathered[2];
+            __builtin_prefetch(pair + ahead); /* too many rows for the CPU to follow by itself */
             if (scattered) {
-                for (int64_t lane = 0; lane < LANES; lane++) {
-                    const int64_t k = lane >= count ? start : index ? index[lane] : first + lane;
-                    to->re[lane] = row[2 * k], to->im[lane] = sign * row[2 * k + 1];
-                }
-            } else {
-                const Lanes *pair = (const Lanes *)(row + 2 * start);
-                __builtin_prefetch(pair + 4); /* too many rows for the CPU to follow by itself */
-                to->re = SHUFFLE(pair[0], pair[1], SIZED(EVEN, LANES));
-                to->im = sign * SHUFFLE(pair[0], pair[1], SIZED(ODD, LANES));
+                for (int64_t lane = 0; lane < LANES; lane++)
+                    memcpy((REAL *)gathered + 2 * lane, row + 2 * point[lane], 2 * sizeof(REAL));
+                pair = gathered;
             }
+            to->re = SHUFFLE(pair[0], pair[1], SIZED(EVEN, LANES));
+            to->im = sign * SHUFFLE(pair[0], pair[1], SIZED(ODD, LANES));
         }
 }
 

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from hpcexciton.arrays import Array, batches, product
+from hpcexciton.arrays import Array, product
 
 PLAIN, AVX2, AVX512 = range(3)  # as in products.c
 WIDEST = AVX512  # the tests lower this, to try the code for older CPUs
-MOST_LANES = 16  # k-points in one register
 
 
 class _Task(ctypes.Structure):
@@ -65,7 +64,7 @@ class Factors:
         self.terms, (self.points, self.rows, self.columns) = terms, shape
         self.dtype, real = np.dtype(dtype), np.finfo(dtype).dtype
         # The last register is padded, which costs too much if the points fill only a few.
-        wide = _instructions() == AVX512 and self.points >= 4 * MOST_LANES
+        wide = _instructions() == AVX512 and self.points >= 64
         self.lanes = (64 if wide else 32) // real.itemsize
         if compiled() is None:
             self.data = np.zeros((terms, self.rows, self.columns, self.points), dtype)
@@ -76,21 +75,19 @@ class Factors:
     @classmethod
     def of(cls, matrix_kij: Array, dtype: Any) -> "Factors":
         factors = cls(1, matrix_kij.shape, dtype)
-        for part in batches(len(matrix_kij), 2**13):
-            factors.put(0, part.start, matrix_kij[part])
+        factors.put(0, np.moveaxis(matrix_kij, 0, -1))
         return factors
 
-    def put(self, term: int, start: int, matrix_kij: Array) -> None:
-        """Set one term from point `start` on. Pieces must begin at multiples of MOST_LANES."""
-        count, shape = len(matrix_kij), (self.rows, self.columns)
+    def put(self, term: int, matrix_ijk: Array) -> None:
         if compiled() is None:
-            self.data[term, :, :, start : start + count] = np.moveaxis(matrix_kij, 0, -1)
+            self.data[term] = matrix_ijk
             return
-        assert start % self.lanes == 0
-        padded_kij = np.zeros((count + -count % self.lanes, *shape), self.dtype)
-        padded_kij[:count] = matrix_kij
-        parts = padded_kij.view(self.data.dtype).reshape(-1, self.lanes, *shape, 2)
-        self.data[start // self.lanes :][: len(parts), term] = np.moveaxis(parts, 1, -1)
+        whole, rest = divmod(self.points, self.lanes)
+        for part, values_ijk in enumerate((matrix_ijk.real, matrix_ijk.imag)):
+            lanes_ijbl = np.moveaxis(self.data[:, term, :, :, part], 0, 2)
+            filled_ijbl = lanes_ijbl[:, :, :whole]
+            filled_ijbl[...] = values_ijk[..., : whole * self.lanes].reshape(filled_ijbl.shape)
+            lanes_ijbl[:, :, whole:, :rest] = values_ijk[:, :, None, whole * self.lanes :]
 
 
 def _aligned(shape: tuple[int, ...], dtype: Any) -> Array:

@@ -50,7 +50,7 @@ excitons = 8                 # lowest states to list; 0 for none
 error_estimates = true       # of the band window and the mesh
 
 [response]
-processes = ["linear", "shg"]  # also "rectification", "electro-optic", "sum-frequency"
+processes = ["linear", "shg"]  # also rectification, electro-optic, sum-frequency, thg, kerr
 methods = ["A", "B", "C", "D", "C'"]
 components = {components}
 photon_energy = {{ start = {start}, stop = {stop}, step = {step} }}  # eV; or a list

@@ -41,8 +41,7 @@ def test_sandwich(path, sizes, flags, sides, dtype):
         given_tkij = matrix_tkij.conj().swapaxes(2, 3) if adjoint else matrix_tkij
         factors = Factors(t, given_tkij.shape[1:], dtype)
         for term, given_kij in enumerate(given_tkij):
-            factors.put(term, 0, given_kij[:16])
-            factors.put(term, 16, given_kij[16:])
+            factors.put(term, np.moveaxis(given_kij, 0, -1))
         return factors, matrix_tkij
 
     (left, left_tkij), (right, right_tkml) = factor("left", i, j), factor("right", m, last)
