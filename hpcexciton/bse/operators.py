@@ -77,16 +77,16 @@ class Position:
             hole_vvk[..., part] = overlap_knm[:, window.v, window.v].conj().T
         return electron_cck, hole_vvk
 
-    def __call__(self, psi_np: Array) -> Array:
-        """X_a ψ_n for each axis and vector, (a, n, p). Collective."""
+    def __call__(self, psi_np: Array, together: int | None = None) -> Array:
+        """X_a ψ_n for each axis and vector, (a, n, p), for so many at a time. Collective."""
         psi_ncvk = np.ascontiguousarray(psi_np, self.dtype).reshape(len(psi_np), *self.bands.shape)
         result_ancvk = np.zeros((len(self.axes), *psi_ncvk.shape), self.dtype)
-        if len(self._weight_ta):
+        for some in batches(len(psi_np), together or len(psi_np)) if len(self._weight_ta) else ():
             sandwich(
                 self._electron,
-                self._near.fetch(psi_ncvk),
+                self._near.fetch(psi_ncvk[some]),
                 self._hole,
-                result_ancvk,
+                result_ancvk[:, some],
                 index_tk=self._near.index_tk,
                 weight_ta=self._weight_ta,
             )
@@ -142,6 +142,8 @@ class Observables:
 
     def __call__(self, psi_np: Array) -> Array:
         """Each operator on each vector, as (o, n, p) in the order of `names`. Collective."""
+        if self.kinds == "X":
+            return self.position(psi_np, self.together)
         result_onp = np.empty((len(self.names), *psi_np.shape), self.dtype)
         for some in batches(len(psi_np), self.together):
             for result_np, applied_np in zip(result_onp, self._apply(psi_np[some]), strict=True):

@@ -38,7 +38,9 @@ class Fetch:
         """The wanted stretches. If they are just what this rank owns, nothing is copied."""
         if self._as_it_is:
             return owned
-        wanted = np.empty((*owned.shape[:-1], self.size), owned.dtype)
+        # Rows that lie a large power of two apart would all compete for one place in the cache.
+        gap = 24 * (self.size % 256 == 0)
+        wanted = np.empty((*owned.shape[:-1], self.size + gap), owned.dtype)[..., : self.size]
         for place, piece in self._move(owned, self._given, self._taken):
             wanted[..., place] = piece
         return wanted

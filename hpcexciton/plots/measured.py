@@ -140,5 +140,6 @@ def draw_currents(files: Named, choice: Choice) -> Figure | None:
             spectrum(axes, results, current_f, linestyle=dash, label=f"${name}$")
         axes.set(ylabel=label, xmargin=0)
         style.legend_beside(axes)
+    style.errors_beside(axes_s[-1], results.errors("rectification") | results.errors("currents"))
     axes_s[-1].set_xlabel(style.PHOTON_LABEL)
     return figure

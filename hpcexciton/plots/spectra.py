@@ -58,7 +58,7 @@ def draw_spectra(files: Named, choice: Choice) -> Figure | None:
         if not allowed(leader, process):
             title += f": forbidden in {leader.point_group}"
         elif len(files) == 1:
-            axes.text(1.03, 0, _errors(first, process), fontsize=7, transform=axes.transAxes)
+            style.errors_beside(axes, first.errors(process))
         axes.set_title(f"({letter}) {title}", loc="left")
         axes.margins(x=0)
         if choice.part == "abs":
@@ -67,14 +67,6 @@ def draw_spectra(files: Named, choice: Choice) -> Figure | None:
         axes_s[0].set_title("NOT CONVERGED", loc="right", color=style.RED)
     axes_s[-1].set_xlabel(style.PHOTON_LABEL)
     return figure
-
-
-def _errors(results: Results, process: str) -> str:
-    found = [
-        f"{cause} {100 * part:.{2 if part < 0.01 else 1}f} %"
-        for cause, part in results.errors(process).items()
-    ]
-    return "\n".join(["Errors:", *sorted(found)]) if found else ""
 
 
 def _curve(

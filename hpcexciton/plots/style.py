@@ -86,3 +86,10 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(path)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}. Give -o another path.") from None
+
+
+def errors_beside(axes: Axes, errors: dict[str, float]) -> None:
+    """The estimated errors, by their cause, as parts of the peak."""
+    lines = [f"{cause} {100 * e:.{2 if e < 0.01 else 1}f} %" for cause, e in sorted(errors.items())]
+    if lines:
+        axes.text(1.03, 0, "\n".join(["Errors:", *lines]), fontsize=7, transform=axes.transAxes)
