@@ -55,7 +55,8 @@ def _against_released(jobs: dict[str, tuple[Tables, float]]) -> None:
     heading("job", "time (s)", "released", "speed-up", "memory (MB)", "released", "`check` over it")
     for name, (tables, wanted) in jobs.items():
         runs, old = [measured(name)], []
-        for turn in range(ROUNDS if wanted else 0):
+        rounds = max(ROUNDS, int(20 / runs[0].seconds))  # short runs are the noisiest
+        for turn in range(rounds if wanted else 0):
             runs += [timed_run(tables)] if turn else []
             old.append(timed_run(tables, released=True))
         now, before = (np.mean([run.seconds for run in some] or np.nan) for some in (runs, old))

@@ -132,7 +132,8 @@ def sandwich(
         assert factors is None or (factors.points, factors.terms) == (k, some.terms)
         assert factors is None or factors.lanes == some.lanes
     size = some.dtype.itemsize
-    assert all(x.shape[-1] == 1 or x.strides[-1] == size for x in (middle_njmk, out_anilk))
+    assert middle_njmk.shape[-1] == 1 or middle_njmk.strides[-1] == size
+    assert k == 1 or out_anilk.strides[-1] == size
     assert len(middle_njmk) == n and (index_tk is not None or middle_njmk.shape[3] == k)
     assert (some.terms, a) == ((1, 1) if weight_ta is None else weight_ta.shape)
     if weight_ta is not None:
@@ -142,9 +143,9 @@ def sandwich(
 
     arrays = left and left.data, right and right.data, middle_njmk, weight_ta, index_tk, out_anilk
     task = _Task(
-        *(None if array is None else array.ctypes.data for array in arrays),  # type: ignore[union-attr]
+        *[None if array is None else array.ctypes.data for array in arrays],  # type: ignore[union-attr]
         *(a, n, some.terms, i, j, m, l, k),
-        *(stride // size for stride in middle_njmk.strides[:3] + out_anilk.strides[:4]),
+        *[stride // size for stride in middle_njmk.strides[:3] + out_anilk.strides[:4]],
         # L† M R† is the conjugate of Lᵀ M* Rᵀ.
         *(adjoint, adjoint != conjugate, adjoint, add, _instructions() != PLAIN),
     )

@@ -1,7 +1,7 @@
 """Decides whether a band holds one electron or two, says why, and checks that against the bands."""
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy  # which loads scipy.sparse only when it is used
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.crystal.lattice import Lattice
@@ -41,7 +41,7 @@ def _looks_spinless(reading: Reading) -> bool:
     """A magnet has no pairs either. But it is complex, or falls into a part for each spin."""
     size_gg = np.abs(reading.hamiltonian.value_r).max(axis=0)
     is_real = peak(reading.hamiltonian.value_r.imag) < 1e-3
-    parts = csgraph.connected_components(size_gg > 1e-3, directed=False)[0]
+    parts = scipy.sparse.csgraph.connected_components(size_gg > 1e-3, directed=False)[0]
     return not _have_partners(reading) or (is_real and parts == 1)
 
 

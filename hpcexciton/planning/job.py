@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import tomli_w
-from scipy.fft import next_fast_len
+from ducc0.fft import good_size
 
 from hpcexciton.arrays import AXES
 from hpcexciton.crystal.lattice import Lattice
@@ -158,7 +158,7 @@ def _mesh(settings: Settings, lattice: Lattice, source: Source) -> Mesh:
         size = [SHEET_MESH]
     elif size is None:
         length_d = np.linalg.norm(lattice.reciprocal.vectors_da, axis=1)
-        size = [2 * next_fast_len(max(round(b / BULK_STEP / 2), 1), real=True) for b in length_d]
+        size = [2 * good_size(max(round(b / BULK_STEP / 2), 1), True) for b in length_d]
     if len(size) not in (1, dimension):
         raise source.error(
             "mesh.size", f"must be one number or {dimension}, for a lattice of {dimension} vectors."

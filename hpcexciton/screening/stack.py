@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
+import scipy  # which loads scipy.fft only when it is used
 
 from hpcexciton.arrays import Array
 from hpcexciton.units import COULOMB

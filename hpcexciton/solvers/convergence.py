@@ -123,6 +123,7 @@ def converge(
     """
     team, sample, target = lanczos.team, request.sample(), SHARE_OF_TOLERANCE * tolerance
     z_f = request.energies()
+    z_f = z_f[:: 1 if len(z_f) < 1000 else 4]  # about one in each line width will do for a guide
     history: list[float] = []
     now: Spectra = {}
     done, patience, scouting = 0.0, np.inf, lanczos.focus is not None

@@ -101,6 +101,7 @@ def write(
 def probe(path: Path, team: Team, scratch: Path) -> None:
     """Fail now if `write` would fail later: write a small draft from all ranks, and read it."""
     mine = Split(0, slice(team.rank, team.rank + 1), team.size)
+    library()  # all ranks load it now, or else they would do so one after another
 
     def read_back() -> None:
         with reading(draft) as file:

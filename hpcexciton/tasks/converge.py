@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.fft import next_fast_len
+from ducc0.fft import good_size
 
 from hpcexciton.arrays import peak
 from hpcexciton.errors import RunError
@@ -109,7 +109,7 @@ def _meshes(job: Job) -> Iterator[dict[str, Any]]:
     growth = 1.77 ** (1 / len(shape))  # rounding up does the rest
     while True:
         yield {"mesh.size": shape}
-        shape = [6 * next_fast_len(int(np.ceil(growth * size / 6)), real=True) for size in shape]
+        shape = [6 * good_size(int(np.ceil(growth * size / 6)), True) for size in shape]
 
 
 def _windows(job: Job) -> Iterator[dict[str, Any]]:
