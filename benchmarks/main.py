@@ -127,7 +127,7 @@ def bulk() -> None:
             f"{run.megabytes:.0f}",
             foreseen(run),
             steps,
-            f"{run.seconds / ffts:.1f}",
+            f"{run.seconds / ffts:.2f}",
         )
 
 

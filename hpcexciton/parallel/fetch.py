@@ -18,20 +18,20 @@ class Fetch:
         self._owned = mine.stop - mine.start
         places = end_to_end(span.stop - span.start for span in wanted)
         self.size = places[-1].stop if places else 0
-        # Each list holds (rank, stretch), in the order in which the parcels are packed.
-        self._given = [
+        given = [
             (rank, _moved(common, -mine.start))
             for rank, theirs in enumerate(team.collect(list(wanted)))
             for span in theirs
             if (common := _common(span, mine))
         ]
-        self._taken = [
+        taken = [
             (rank, _moved(common, place.start - span.start))
             for rank, owned in enumerate(owned_r)
             for span, place in zip(wanted, places, strict=True)
             if (common := _common(span, owned))
         ]
-        self._alone = not team.max(any(rank != team.rank for rank, _ in self._given))
+        self._given, self._taken = _Stretches(team, given), _Stretches(team, taken)
+        self._alone = not team.max(self._given.length)
         self._as_it_is = self._alone and list(wanted) == [mine]
 
     def __call__(self, owned: Array) -> Array:
@@ -49,39 +49,53 @@ class Fetch:
         """The way back: each owned entry is the sum of its copies."""
         if self._as_it_is:
             return wanted
-        owned = np.zeros((*wanted.shape[:-1], self._owned), wanted.dtype)
-        for place, piece in self._move(wanted, self._taken, self._given):
+        pieces = self._move(wanted, self._taken, self._given)
+        if pieces and pieces[0][0] == slice(0, self._owned):
+            owned = pieces.pop(0)[1].copy()
+        else:
+            owned = np.zeros((*wanted.shape[:-1], self._owned), wanted.dtype)
+        for place, piece in pieces:
             owned[..., place] += piece
         return owned
 
     def _move(
-        self, array: Array, sent: list[tuple[int, slice]], received: list[tuple[int, slice]]
+        self, array: Array, sent: "_Stretches", received: "_Stretches"
     ) -> list[tuple[slice, Array]]:
         """Each place in `received`, with what belongs there."""
-        me = self._team.rank
-        kept = [array[..., span] for rank, span in sent if rank == me]
-        arrived = list(zip([span for rank, span in received if rank == me], kept, strict=True))
+        arrived = list(zip(received.own, [array[..., span] for span in sent.own], strict=True))
         if not self._alone:
-            send, send_r, parcels = self._buffer(array, sent)
+            send, send_r, parcels = sent.buffer(array)
             for span, parcel in parcels:
                 parcel[...] = array[..., span]
-            receive, receive_r, parcels = self._buffer(array, received)
+            receive, receive_r, parcels = received.buffer(array)
             self._team.exchange(send, send_r, receive, receive_r)
             arrived += parcels
         return arrived
 
-    def _buffer(
-        self, like: Array, stretches: list[tuple[int, slice]]
-    ) -> tuple[Array, Array, list[tuple[slice, Array]]]:
+
+class _Stretches:
+    """What goes to each rank or comes from it, as (rank, stretch) in the order of packing."""
+
+    def __init__(self, team: Team, stretches: list[tuple[int, slice]]) -> None:
+        self.own = [span for rank, span in stretches if rank == team.rank]
+        away = [(rank, span) for rank, span in stretches if rank != team.rank]
+        lengths = [span.stop - span.start for _, span in away]
+        self._away = list(zip([span for _, span in away], end_to_end(lengths), strict=True))
+        self._count_r, self.length = np.zeros(team.size, int), sum(lengths)
+        np.add.at(self._count_r, np.array([rank for rank, _ in away], int), lengths)
+
+    def buffer(self, like: Array) -> tuple[Array, Array, list[tuple[slice, Array]]]:
         """Room for the other ranks' stretches, the count for each rank, and a view of each."""
-        away = [(rank, span) for rank, span in stretches if rank != self._team.rank]
-        sizes = [math.prod(like.shape[:-1]) * (span.stop - span.start) for _, span in away]
-        whole, count_r = np.empty(sum(sizes), like.dtype), np.zeros(self._team.size, int)
-        parcels = []
-        for (rank, span), part in zip(away, end_to_end(sizes), strict=True):
-            count_r[rank] += part.stop - part.start
-            parcels.append((span, whole[part].reshape(*like.shape[:-1], span.stop - span.start)))
-        return whole, count_r, parcels
+        rows, shape = math.prod(like.shape[:-1]), like.shape[:-1]
+        whole = np.empty(rows * self.length, like.dtype)
+        parcels = [
+            (
+                span,
+                whole[rows * part.start : rows * part.stop].reshape(*shape, part.stop - part.start),
+            )
+            for span, part in self._away
+        ]
+        return whole, rows * self._count_r, parcels
 
 
 def _common(one: slice, other: slice) -> slice | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -77,14 +76,14 @@ def _earlier(steps: int) -> tuple[int, int]:
 
 def _linear_change(lanczos: Lanczos, z_f: Array) -> float:
     """The last stride's change of ⟨start|(z − H)⁻¹|start⟩, which needs no long vectors."""
+    team, before = lanczos.team, _earlier(lanczos.steps)[0]
+    mine_f = z_f[team.rank :: team.size]
 
     def of(chain: Chain) -> float:
-        now_f, before_f = (
-            chain.autocorrelation(z_f, n) for n in (None, _earlier(lanczos.steps)[0])
-        )
-        return peak(now_f - before_f) / (peak(now_f) or 1)
+        now_f, before_f = (chain.autocorrelation(mine_f, n) for n in (None, before))
+        return float(team.max(peak(now_f - before_f)) / (team.max(peak(now_f)) or 1))
 
-    return max(lanczos.team.side_by_side(*(partial(of, chain) for chain in lanczos.chains)))
+    return max(map(of, lanczos.chains))
 
 
 def assess(
