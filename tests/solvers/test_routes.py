@@ -42,10 +42,17 @@ JOBS = {
     "magnetic": (site_model(MAGNETIC), [20, 17], {"interaction_exchange": True}),
     "wse2": ({"preset": "wse2"}, [9, 12], {"interaction_r0": 45.0, "interaction_exchange": True}),
 }
+LONG = {("hbn", 1e-5), ("magnetic", 1e-5), ("wse2", 1e-5)}
 
 
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
-@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [
+        pytest.param(name, tolerance, marks=[pytest.mark.slow] * ((name, tolerance) in LONG))
+        for name in JOBS
+        for tolerance in (1e-3, 1e-5)
+    ],
+)
 def test_lanczos_meets_its_tolerance(name, tolerance):
     model, size, changes = JOBS[name]
     exact = compute(model, size, solver_method="dense", **EVERYTHING, **changes)

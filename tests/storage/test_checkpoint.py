@@ -72,7 +72,7 @@ def assert_restart_matches(folder, ranks, uninterrupted):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= 2)) for n in range(20)]
+    "seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= 1)) for n in range(20)]
 )
 def test_killed_at_a_random_moment(tmp_path, uninterrupted, seed):
     random = np.random.default_rng(seed)
@@ -97,7 +97,9 @@ def test_killed_at_a_random_moment(tmp_path, uninterrupted, seed):
     assert_restart_matches(tmp_path, after, uninterrupted)
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])
+@pytest.mark.parametrize(
+    "number", [signal.SIGTERM, pytest.param(signal.SIGUSR1, marks=pytest.mark.slow)]
+)
 def test_a_signal_saves_and_stops(tmp_path, uninterrupted, number):
     process = start(tmp_path, 2, "--set", "solver.checkpoint_interval=600")
     while not (line := process.stderr.readline()).startswith("excitons"):
