@@ -81,7 +81,8 @@ class Position:
         """X_a ψ_n for each axis and vector, (a, n, p), for so many at a time. Collective."""
         psi_ncvk = np.ascontiguousarray(psi_np, self.dtype).reshape(len(psi_np), *self.bands.shape)
         result_ancvk = np.zeros((len(self.axes), *psi_ncvk.shape), self.dtype)
-        for some in batches(len(psi_np), together or len(psi_np)) if len(self._weight_ta) else ():
+        count = len(psi_np) if len(self._weight_ta) else 0  # z alone takes no steps in a sheet
+        for some in batches(count, together or count):
             sandwich(
                 self._electron,
                 self._near.fetch(psi_ncvk[some]),
@@ -142,7 +143,7 @@ class Observables:
 
     def __call__(self, psi_np: Array) -> Array:
         """Each operator on each vector, as (o, n, p) in the order of `names`. Collective."""
-        if self.kinds == "X":
+        if self.kinds == "X":  # which then needs no copy
             return self.position(psi_np, self.together)
         result_onp = np.empty((len(self.names), *psi_np.shape), self.dtype)
         for some in batches(len(psi_np), self.together):

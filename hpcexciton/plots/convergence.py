@@ -12,17 +12,11 @@ from hpcexciton.tasks.converge import Study
 def draw_study(study: Study, tolerance: float, energy_tolerance: float) -> Figure:
     figure, (changes, spectra) = style.panels(1, 2, 4.0, 3.0)
     later = study.steps[1:]
-    for name, colour, values, limit in (
-        (
-            "spectra (fraction of peak)",
-            style.BLUE,
-            [step.spectrum_change for step in later],
-            tolerance,
-        ),
-        ("excitons (eV)", style.RED, [step.energy_change for step in later], energy_tolerance),
-    ):
-        if name.startswith("excitons") and not len(study.steps[0].results.exciton_energy):
-            continue
+    spectrum_s, energy_s = [s.spectrum_change for s in later], [s.energy_change for s in later]
+    curves = [("spectra (fraction of peak)", style.BLUE, spectrum_s, tolerance)]
+    if len(study.steps[0].results.exciton_energy):
+        curves.append(("excitons (eV)", style.RED, energy_s, energy_tolerance))
+    for name, colour, values, limit in curves:
         changes.semilogy(
             [step.label for step in later], np.maximum(values, 1e-9), "o-", color=colour, label=name
         )

@@ -57,7 +57,8 @@ class Lanczos:
     ) -> None:
         self.hamiltonian, self.observables = hamiltonian.for_light(), observables
         self.team, self.start = hamiltonian.slab.team, start
-        self.focus, self._axis_a = focus if observables else None, [name[1] for name in start]
+        self.focus = focus if observables else None
+        self._axis_a = [name[1] for name in start]
         norm_a = np.sqrt(self.team.sum([np.vdot(p, p).real for p in start.values()]))
         # β is zero for a chain that has ended, or that never began.
         self.beta_a = np.where(norm_a > NEGLIGIBLE * norm_a.max(), norm_a, 0.0)
