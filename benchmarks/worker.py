@@ -81,8 +81,8 @@ def apply(path: Path) -> None:
                 r2c(cells, axes=(1,), out=values)
             c2c(values, axes=rest if layout.half else (1, *rest), out=values)
 
-        psi_p, square = bands.dipole_cvk(0).ravel(), np.ones((512, 512), np.complex64)
-        direct, psi_cvk = hamiltonian.direct, psi_p.reshape(bands.shape).astype(job.dtype)
+        psi_q, direct = hamiltonian.fold.fold(bands.dipole_cvk(0).ravel()), hamiltonian.direct
+        psi_cvk, square = np.ones(direct.shape, job.dtype), np.ones((512, 512), np.complex64)
         fetched_cvk = 0 * direct._fetch(psi_cvk)
 
         def products() -> None:
@@ -94,7 +94,7 @@ def apply(path: Path) -> None:
 
         whole, ffts, gemm, real, moving = _median_seconds(
             team,
-            lambda: hamiltonian.on_even(psi_p),
+            lambda: hamiltonian.on_folded(psi_q),
             bare_ffts,
             lambda: square @ square,
             products,

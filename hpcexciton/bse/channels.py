@@ -9,7 +9,8 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.bse.products import Factors, sandwich, scale
 from hpcexciton.bse.tiles import choose_tiling, parts
-from hpcexciton.parallel.fft import Fft, FftLayout
+from hpcexciton.parallel.fetch import Fetch
+from hpcexciton.parallel.fft import Fft, FftLayout, half_rows, own_mirrors
 from hpcexciton.parallel.slab import Slab
 
 # Channels are transformed together up to this size. Large batches read the factors less often
@@ -48,8 +49,8 @@ class _Batch:
 class Convolution:
     """Applies W in N log N time. Each group of ranks fetches ψ, and does its tile of channels.
 
-    With `even`, ψ must be even under time reversal. It is then real in real space, and half of
-    the mesh is enough. The result is Wψ plus an odd part, which the caller must remove.
+    With `even`, ψ is even under time reversal, and so real in real space. It and the result are
+    then held on half of the mesh, with the weights that `fold.HalfMesh` gives them.
     """
 
     def __init__(
@@ -60,14 +61,18 @@ class Convolution:
             channels.electron_kce.shape,
             channels.hole_kvh.shape,
         )
-        rows, width = shape[0] // 2 + 1 if even else shape[0], slab.mesh.size // shape[0]
+        rows, width = half_rows(shape[0]) if even else shape[0], slab.mesh.size // shape[0]
         self.tiling = choose_tiling((count_e, count_h), (count_c, count_v), rows, width, team.size)
         group_r = self.tiling.group_r
         self.layout = layout = FftLayout(team.split(group_r), shape, even)
-        self._fetch = slab.fetch([layout.points])
-        # These rows hold both k and −k. All others stand for two rows.
+        owned_r = team.shares(rows * width)
+        self._fetch = Fetch(team, owned_r, [layout.points])
+        self.shape = (count_c, count_v, owned_r[team.rank].stop - owned_r[team.rank].start)
+        # These rows weigh √2 less than the rest. The factors make up for it on the way in, and
+        # so leave them twice too large on the way out.
         own_i = np.arange(layout.rows.start, layout.rows.stop)
-        self._own_mirrors = np.flatnonzero(even & (2 * own_i % shape[0] == 0))
+        light_i = np.flatnonzero(even & own_mirrors(own_i, shape[0]))
+        self._light = [slice(row * width, (row + 1) * width) for row in light_i]
 
         real = np.finfo(dtype).dtype
         for group in range(self.tiling.groups):
@@ -76,13 +81,11 @@ class Convolution:
             found = (
                 points(channels.electron_kce[:, :, e].T.astype(dtype)),
                 points(channels.hole_kvh[:, :, h].T.astype(dtype)),
-                cells(
-                    np.multiply(
-                        channels.potential_ehr[e, h], -(1 + even) / slab.mesh.size, dtype=real
-                    )
-                ),
+                cells(np.multiply(channels.potential_ehr[e, h], -1 / slab.mesh.size, dtype=real)),
             )
             if mine:
+                for row in self._light:
+                    found[0][..., row] *= np.sqrt(2)
                 self._batches = self._in_batches(*found, slab.threads)
 
     def _in_batches(
@@ -124,6 +127,6 @@ class Convolution:
             sandwich(
                 electron, pair_ehk[None], hole, result_cvk[None, None], adjoint=True, add=number > 0
             )
-        for row in self._own_mirrors:
-            result_cvk[..., row * self.layout.width : (row + 1) * self.layout.width] *= 0.5
+        for row in self._light:
+            result_cvk[..., row] *= 0.5
         return self._fetch.add_up(result_cvk)

@@ -1,18 +1,21 @@
 """The Bethe-Salpeter Hamiltonian H = ε_c − ε_v + W + g V_x, as an operator."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hpcexciton.arrays import Apply, Array, k_last
+from hpcexciton.arrays import Array, k_last
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.channels import Channels, Convolution
-from hpcexciton.bse.products import scale
-from hpcexciton.bse.reversal import Reversal, find_reversal
+from hpcexciton.bse.fold import Fold, HalfMesh
+from hpcexciton.bse.reversal import find_reversal
 from hpcexciton.models.protocol import Bloch, Model
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.screening.potential import Potential
+
+LEAST_PART = 1e-11  # of ψ: one this small need not go through the kernel
 
 
 @dataclass(frozen=True)
@@ -21,49 +24,44 @@ class Hamiltonian:
 
     slab: Slab
     transition_cvk: Array
-    direct: Apply | None = None
-    exchange_xp: Array | None = None
-    reversal: Reversal | None = None  # given if `direct` takes only even vectors
-    bright: Apply | None = None  # a cheaper `direct`, for the states that light reaches
-    round_off: float = 1e-11  # of the kernel: a part of ψ this small need not go through it
+    direct: Convolution | None = None
+    exchange_xq: Array | None = None  # folded
+    fold: Fold = field(default_factory=Fold)
+    bright: Convolution | None = None  # a cheaper `direct`, for the states that light reaches
 
     def for_light(self) -> "Hamiltonian":
         return replace(self, direct=self.bright or self.direct)
 
-    def __call__(self, psi_p: Array) -> Array:
-        """Hψ, for this rank's part of a flattened vector. Collective."""
-        if self.reversal is None:
-            return self.on_even(psi_p)
-        # Any vector is a + ib, with a and b even. Often b is zero, but for a phase of the whole.
-        phase, a_p, b_p = self.even_parts(psi_p)
-        image_p = self.on_even(a_p)
-        squared_a, squared_b = self.slab.team.sum([np.vdot(x, x).real for x in (a_p, b_p)])
-        if squared_b <= self.round_off**2 * squared_a:
-            rest_p = 1j * self.transition_cvk.ravel() * b_p  # or else b would seem to cost nothing
-            return phase * ((image_p + self.reversal(image_p)) / 2 + rest_p)
-        other_p = 1j * self.on_even(b_p)
-        return phase / 2 * (image_p + other_p + self.reversal(image_p - other_p))
+    @cached_property
+    def energy_q(self) -> Array:
+        """The transition energy of each folded coordinate. Collective."""
+        return self.fold.diagonal(self.transition_cvk)
 
-    def even_parts(self, psi_p: Array) -> tuple[complex, Array, Array]:
-        """ψ = phase (a + ib), with the phase that makes b least."""
-        assert self.reversal is not None
-        turned_p = self.reversal(psi_p)
-        phase = complex(np.exp(0.5j * np.angle(self.slab.team.sum(np.vdot(turned_p, psi_p)))))
-        psi_p, turned_p = psi_p * (0.5 / phase), turned_p * (0.5 * phase)
-        return phase, psi_p + turned_p, -1j * (psi_p - turned_p)
-
-    def on_even(self, psi_p: Array) -> Array:
-        """Hψ. If there is a `reversal`, ψ must be even under it, and only the even part holds."""
-        psi_cvk = psi_p.reshape(self.transition_cvk.shape)
-        result_cvk = np.array(psi_cvk, complex, order="C")
-        scale(result_cvk, self.transition_cvk)
+    def on_folded(self, folded_q: Array) -> Array:
+        """H in the coordinates of `fold`, in double precision. Collective."""
+        result_q = folded_q * self.energy_q
         if self.direct is not None:
-            result_cvk += self.direct(psi_cvk)
-        result_p = result_cvk.ravel()
-        if self.exchange_xp is not None:
-            weight_x = self.slab.team.sum(self.exchange_xp @ psi_p.conj()).conj()
-            result_p += weight_x @ self.exchange_xp
-        return result_p
+            result_q += self.fold.kernel(self.direct, folded_q)
+        if self.exchange_xq is not None:
+            weight_x = self.slab.team.sum(self.exchange_xq @ folded_q.conj()).conj()
+            result_q += weight_x @ self.exchange_xq
+        return result_q
+
+    def __call__(self, psi_p: Array) -> Array:
+        """Hψ, for this rank's part of any flattened vector. Collective."""
+        fold = self.fold
+        if self.direct is None or not isinstance(fold, HalfMesh):
+            return self.on_folded(psi_p)
+        # Any vector is a + ib, with a and b even. Often b is zero, but for a phase of the whole.
+        phase, a_p, b_p = fold.even_parts(psi_p)
+        squared_a, squared_b = self.slab.team.sum([np.vdot(x, x).real for x in (a_p, b_p)])
+        round_off = max(float(np.finfo(self.direct.dtype).eps), LEAST_PART)
+        image_p = fold.unfold(self.on_folded(fold.fold(a_p)))
+        if squared_b <= round_off**2 * squared_a:
+            other_p = self.transition_cvk.ravel() * b_p  # or else b would seem to cost nothing
+        else:
+            other_p = fold.unfold(self.on_folded(fold.fold(b_p)))
+        return phase * (image_p + 1j * other_p)
 
 
 def exchange_factors(
@@ -92,11 +90,16 @@ def assemble(
     bands: Bands, channels: Channels, exchange: Potential | None, dtype: Any
 ) -> Hamiltonian:
     """H at Q = 0, with time reversal put to use if it is a symmetry."""
-    reversal = find_reversal(bands, channels)
-    direct = (reversal.convolution if reversal else Convolution)(bands.slab, channels, dtype)
-    exchange_xp = optical_exchange(bands, exchange)
-    round_off = max(float(np.finfo(dtype).eps), Hamiltonian.round_off)
-    bright = reversal.bright_convolution(bands, channels, dtype) if reversal else None
+    slab, exchange_xp = bands.slab, optical_exchange(bands, exchange)
+    if (reversal := find_reversal(bands, channels)) is None:
+        direct = Convolution(slab, channels, dtype)
+        return Hamiltonian(slab, bands.transition_cvk, direct, exchange_xp)
+    fold = HalfMesh(slab, reversal)
     return Hamiltonian(
-        bands.slab, bands.transition_cvk, direct, exchange_xp, reversal, bright, round_off
+        slab,
+        bands.transition_cvk,
+        reversal.convolution(slab, channels, dtype),
+        None if exchange_xp is None else fold.factors(exchange_xp),
+        fold,
+        reversal.bright_convolution(bands, channels, dtype),
     )

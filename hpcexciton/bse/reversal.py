@@ -1,5 +1,7 @@
-"""Time reversal on electron-hole vectors, which halves the work of the kernel."""
+"""Time reversal on electron-hole vectors, which halves the work of the solvers."""
 
+import math
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,37 +25,36 @@ class Reversal:
     """
 
     def __init__(
-        self,
-        opposite: Neighbours,
-        electron_kcc: Array,
-        hole_kvv: Array,
-        pairing: Pairing = None,
+        self, opposite: Neighbours, electron_kcc: Array, hole_kvv: Array, pairing: Pairing
     ) -> None:
-        self._opposite, self.pairing = opposite, pairing
-        self._shape = (electron_kcc.shape[1], hole_kvv.shape[1], len(hole_kvv))
-        self._hole = None
-        if hole_kvv.shape[1] == 1:  # a number, so it can join the other factor
-            electron_kcc = electron_kcc * hole_kvv.conj()
-        else:
-            self._hole = Factors.of(adjoint(hole_kvv), complex)
-        self._electron = Factors.of(electron_kcc, complex)
+        self._opposite, self.sewings, self.pairing = opposite, (electron_kcc, hole_kvv), pairing
+        self.shape = (electron_kcc.shape[1], hole_kvv.shape[1], len(hole_kvv))
+        self._factors = cache(partial(_laid_out, electron_kcc, hole_kvv))
 
     def __call__(self, psi_p: Array) -> Array:
-        fetched_cvk = self._opposite.fetch(np.ascontiguousarray(psi_p).reshape(self._shape))
-        result_cvk = np.empty(self._shape, complex)
+        return self._apply(psi_p, np.empty(psi_p.shape, psi_p.dtype), add=False)
+
+    def plus_reversed(self, psi_xp: Array) -> Array:
+        """ψ + Tψ, for one vector or a stack."""
+        return self._apply(psi_xp, psi_xp.copy(), add=True)
+
+    def _apply(self, psi_xp: Array, result_xp: Array, add: bool) -> Array:
+        electron, hole = self._factors(psi_xp.dtype)
+        shape = (math.prod(psi_xp.shape[:-1]), *self.shape)
         sandwich(
-            self._electron,
-            fetched_cvk[None],
-            self._hole,
-            result_cvk[None, None],
+            electron,
+            self._opposite.fetch(np.ascontiguousarray(psi_xp).reshape(shape)),
+            hole,
+            result_xp.reshape(1, *shape),
             index_tk=self._opposite.index_tk,
             conjugate=True,
+            add=add,
         )
-        return result_cvk.ravel()
+        return result_xp
 
     def convolution(self, slab: Slab, channels: Channels, dtype: Any) -> Convolution:
-        """W for even vectors at half the cost, up to an odd part. Without spin, half of the mesh
-        is enough. With it, the channels of a spin-down electron are the conjugates of the rest."""
+        """W for even vectors at half the cost. Without spin, half of the mesh is enough. With it,
+        only a spin-up electron's channels are applied, and T gives the rest."""
         if self.pairing is None:
             return Convolution(slab, channels, dtype, even=True)
         return _some_channels(slab, channels, self.pairing[0], slice(None), dtype)
@@ -77,10 +78,15 @@ class Reversal:
         return _some_channels(bands.slab, channels, up, up, dtype)
 
 
+def _laid_out(electron_kcc: Array, hole_kvv: Array, dtype: Any) -> tuple[Factors, Factors | None]:
+    if hole_kvv.shape[1] == 1:  # a number, so it can join the other factor
+        return Factors.of(electron_kcc * hole_kvv.conj(), dtype), None
+    return Factors.of(electron_kcc, dtype), Factors.of(adjoint(hole_kvv), dtype)
+
+
 def _some_channels(slab: Slab, channels: Channels, e: slice, h: slice, dtype: Any) -> Convolution:
-    """Doubled, since the even part of g is half of g + Tg."""
     factors = channels.electron_kce[..., e], channels.hole_kvh[..., h]
-    return Convolution(slab, Channels(*factors, 2 * channels.potential_ehr[e, h]), dtype)
+    return Convolution(slab, Channels(*factors, channels.potential_ehr[e, h]), dtype)
 
 
 def find_reversal(bands: Bands, channels: Channels) -> Reversal | None:

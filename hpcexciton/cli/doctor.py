@@ -138,7 +138,10 @@ def _folder(team: Team) -> Iterator[Finding]:
 
 def _libraries(team: Team) -> Iterator[Finding]:
     if obstacle := slepc.obstacle(team):
-        yield "limited", f"PETSc: {obstacle}, so SciPy finds the excitons, on one rank. {_COMPLEX}"
+        yield (
+            "limited",
+            f"PETSc: {obstacle}, so SciPy does the dense route, on one rank. {_COMPLEX}",
+        )
     else:
         yield "ok", "PETSc {petsc} with complex scalars, SLEPc {slepc}".format(**slepc.versions())
         if slepc.has_scalapack():

@@ -10,6 +10,16 @@ from hpcexciton.arrays import Array, end_to_end
 from hpcexciton.parallel.team import Team
 
 
+def half_rows(rows: int) -> int:
+    """How many of a mesh's first rows hold k or −k, for every k."""
+    return rows // 2 + 1
+
+
+def own_mirrors(row_x: Array, rows: int) -> Array:
+    """Whether each of these rows holds both k and −k."""
+    return 2 * row_x % rows == 0
+
+
 class FftLayout:
     """Who holds what during an FFT. A row is all points with one first index, and a column all
     with the same other indices. On the mesh a rank holds whole rows, and on the cells columns.
@@ -20,7 +30,7 @@ class FftLayout:
     def __init__(self, team: Team, shape: tuple[int, ...], half: bool = False) -> None:
         self.team, self.shape, self.half = team, shape, half
         self.width = math.prod(shape[1:])
-        self.rows_r = team.shares(shape[0] // 2 + 1 if half else shape[0])
+        self.rows_r = team.shares(half_rows(shape[0]) if half else shape[0])
         self.columns_r = team.shares(self.width)
         self.rows, self.columns = self.rows_r[team.rank], self.columns_r[team.rank]
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.linalg.blas import zaxpy
+from scipy.linalg.blas import daxpy
 
 from hpcexciton.arrays import Array, adjoint, batches, end_to_end, times
 from hpcexciton.bse.hamiltonian import Hamiltonian
@@ -45,7 +45,7 @@ class Lanczos:
     """The recurrence H q_j = β_j−1 q_j−1 + α_j q_j + β_j q_j+1, for each chain in turn.
 
     It runs in double precision. The stored vectors have the precision of `observables`, and none
-    are stored without them. Where H has time-reversal symmetry, all are kept even under it.
+    are stored without them. All are folded, and so are real where H has time reversal.
     """
 
     def __init__(
@@ -56,21 +56,24 @@ class Lanczos:
         focus: Focus | None = None,
     ) -> None:
         self.hamiltonian, self.observables = hamiltonian.for_light(), observables
-        self.team, self.start = hamiltonian.slab.team, start
+        self.team, self.fold, self.names = hamiltonian.slab.team, hamiltonian.fold, list(start)
         self.focus = focus if observables else None
         self._axis_a = [name[1] for name in start]
-        norm_a = np.sqrt(self.team.sum([np.vdot(p, p).real for p in start.values()]))
+        # P|0⟩ itself is odd under time reversal.
+        self._phase_a = np.array([1j if name[0] == "P" else 1 for name in start])
+        self._start_aq = [
+            self.fold.fold(phase * start_p)
+            for phase, start_p in zip(self._phase_a, start.values(), strict=True)
+        ]
+        norm_a = np.sqrt(self.team.sum([np.vdot(q, q).real for q in self._start_aq]))
         # β is zero for a chain that has ended, or that never began.
         self.beta_a = np.where(norm_a > NEGLIGIBLE * norm_a.max(), norm_a, 0.0)
-        phase_a = [1j if name[0] == "P" else 1 for name in start]  # P|0⟩ itself is odd
-        self.current_ap = [
-            vector_p * (phase / (norm or 1))
-            for vector_p, phase, norm in zip(start.values(), phase_a, norm_a, strict=True)
-        ]
-        self.previous_ap = [np.zeros_like(vector_p) for vector_p in self.current_ap]
+        self.current_aq = [q / (norm or 1) for q, norm in zip(self._start_aq, norm_a, strict=True)]
+        self.previous_aq = [np.zeros_like(vector_q) for vector_q in self.current_aq]
         self.chains = [Chain(np.zeros((0, 2)), np.zeros((0, len(start)), complex)) for _ in start]
         dtype = observables.dtype if observables else complex
-        self.vectors_a = [Vectors(len(vector_p), dtype) for vector_p in self.current_ap]
+        stored = np.finfo(dtype).dtype if self.fold.dtype is float else dtype
+        self.vectors_a = [Vectors(len(vector_q), stored) for vector_q in self.current_aq]
         # With no focus the matrices grow, and hold the first `projected_a` vectors of each chain.
         self.projected_a = np.zeros(len(start), int)
         self.matrix_oss = np.zeros((len(observables.names) if observables else 0, 0, 0), dtype)
@@ -80,7 +83,7 @@ class Lanczos:
         """The vectors that the observables act on in one go. All ranks must agree."""
         assert self.observables is not None
         slab, (c, v, _) = self.hamiltonian.slab, self.hamiltonian.transition_cvk.shape
-        size = slab.longest * c * v * self.vectors_a[0].dtype.itemsize
+        size = slab.longest * c * v * np.dtype(self.observables.dtype).itemsize
         return max(at_once(size) // len(self.observables.names), 1)
 
     @property
@@ -96,31 +99,28 @@ class Lanczos:
             self._advance(int(a))
 
     def _advance(self, a: int) -> None:
-        vector_p, chain = self.current_ap[a], self.chains[a]
+        vector_q, chain = self.current_aq[a], self.chains[a]
         if self.observables is not None:
-            self.vectors_a[a].append(vector_p)
-        rest_p = self.hamiltonian.on_even(vector_p)
-        _subtract(rest_p, self.beta_a[a], self.previous_ap[a])
+            self.vectors_a[a].append(vector_q)
+        rest_q = self.hamiltonian.on_folded(vector_q)
+        _subtract(rest_q, self.beta_a[a], self.previous_aq[a])
         # A chain's own start is its first vector. Measuring that overlap again would only
         # bring in the loss of orthogonality.
         overlap_a = [
-            np.vdot(vector_p, start_p) if not chain.steps or b != a else 0
-            for b, start_p in enumerate(self.start.values())
+            np.vdot(vector_q, start_q) if not chain.steps or b != a else 0
+            for b, start_q in enumerate(self._start_aq)
         ]
-        alpha, *overlap_a = self.team.sum([np.vdot(vector_p, rest_p).real, *overlap_a])
-        _subtract(rest_p, alpha.real, vector_p)
-        size = 1.0
-        if reversal := self.hamiltonian.reversal:
-            rest_p += reversal(rest_p)
-            size = 2.0
-        beta = np.sqrt(self.team.sum(np.vdot(rest_p, rest_p).real)) / size
+        alpha, *overlap_a = self.team.sum([np.vdot(vector_q, rest_q).real, *overlap_a])
+        _subtract(rest_q, alpha.real, vector_q)
+        self.fold.clean(rest_q)
+        beta = np.sqrt(self.team.sum(np.vdot(rest_q, rest_q).real))
         self.beta_a[a] = beta if beta > NEGLIGIBLE * abs(alpha) else 0.0
-        rest_p.view(float)[:] *= 1 / (size * self.beta_a[a] or 1)
-        self.previous_ap[a], self.current_ap[a] = vector_p, rest_p
+        rest_q.view(float)[:] *= 1 / (self.beta_a[a] or 1)
+        self.previous_aq[a], self.current_aq[a] = vector_q, rest_q
         self.chains[a] = replace(
             chain,
             tridiagonal_js=np.vstack([chain.tridiagonal_js, [alpha.real, self.beta_a[a]]]),
-            overlap_ja=np.vstack([chain.overlap_ja, overlap_a]),
+            overlap_ja=np.vstack([chain.overlap_ja, overlap_a / self._phase_a]),
         )
 
     def compress(self) -> None:
@@ -149,7 +149,7 @@ class Lanczos:
         With a focus, `rough` ones cost a third. They show only how much the spectra still change.
         """
         if self.observables is None:
-            return Projection(dict(zip(self.start, self.chains, strict=True)), {})
+            return Projection(dict(zip(self.names, self.chains, strict=True)), {})
         if self.focus is None:
             self._extend(self.observables)
             chains, matrix_oss = self.chains, self.matrix_oss
@@ -157,33 +157,36 @@ class Lanczos:
             focus = replace(self.focus, accuracy=ROUGH) if rough else self.focus
             chains, matrix_oss = self._on_driven(self.observables, focus, earlier)
         return Projection(
-            dict(zip(self.start, chains, strict=True)),
+            dict(zip(self.names, chains, strict=True)),
             dict(zip(self.observables.names, matrix_oss, strict=True)),
         )
 
     def _columns(
         self,
         observables: Observables,
-        ket_np: Array,
+        ket_nq: Array,
         count_a: Array,
         wanted_ao: Array | None = None,
     ) -> Array:
         """This rank's part of ⟨s|O|n⟩, (o, s, n), for the first `count_a` vectors of each chain,
         and the observables that are wanted with it. All else is zero."""
-        applied_onp, is_real = observables(ket_np), self.hamiltonian.reversal is not None
+        is_real = np.isrealobj(ket_nq)
         # Between even vectors position is real, and the momenta are imaginary.
         phase_o = np.array([1j if is_real and name[0] != "X" else 1 for name in observables.names])
-        for applied_np, phase in zip(applied_onp, phase_o, strict=True):
-            if phase != 1:
-                applied_np *= phase
+        applied_onq = np.empty((len(phase_o), *ket_nq.shape), ket_nq.dtype)
+        for some in batches(len(ket_nq), observables.together):
+            applied_onp = observables(self.fold.unfold(ket_nq[some]))
+            for o in np.flatnonzero(phase_o != 1):
+                applied_onp[o] *= 1j
+            applied_onq[:, some] = self.fold.fold(applied_onp)
         places = end_to_end(vectors.count for vectors in self.vectors_a)
-        shape = len(phase_o), places[-1].stop, len(ket_np)
+        shape = len(phase_o), places[-1].stop, len(ket_nq)
         column_osn = np.zeros(shape, float if is_real else complex)
         for a, (vectors, place) in enumerate(zip(self.vectors_a, places, strict=True)):
             o = np.arange(len(phase_o)) if wanted_ao is None else np.flatnonzero(wanted_ao[a])
             if len(o):
                 some, count = slice(o[0], o[-1] + 1), count_a[a]  # a slice copies nothing
-                found_son = vectors.overlaps(applied_onp[some], count, is_real)
+                found_son = vectors.overlaps(applied_onq[some], count)
                 column_osn[some, place][:, :count] = found_son.swapaxes(0, 1)
         return column_osn / phase_o[:, None, None]
 
@@ -232,8 +235,8 @@ class Lanczos:
                 ]
             )
             for part in batches(driven_st.shape[1], self._together):
-                ket_np = vectors.combined(driven_st[:, part])
-                columns.append(self._columns(observables, ket_np, count_a, wanted_ao))
+                ket_nq = vectors.combined(driven_st[:, part])
+                columns.append(self._columns(observables, ket_nq, count_a, wanted_ao))
         basis_st = block_diag(*driven_ast)
         matrices = []
         for column_st in self.team.sum(np.concatenate(columns, axis=2)):
@@ -244,7 +247,7 @@ class Lanczos:
         return chains, np.array(matrices, observables.dtype)
 
 
-def _subtract(target_p: Array, weight: float, vector_p: Array) -> None:
+def _subtract(target_q: Array, weight: float, vector_q: Array) -> None:
     """In place, and with no temporary."""
-    if target_p.size:
-        zaxpy(vector_p, target_p, a=-weight)
+    if target_q.size:
+        daxpy(vector_q.view(float), target_q.view(float), a=-weight)

@@ -1,13 +1,15 @@
 """The lowest excitons, with every degenerate level whole."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from numpy.random import Generator
 
 from hpcexciton.arrays import Array
 from hpcexciton.bse.hamiltonian import Hamiltonian
-from hpcexciton.solvers import fallback, slepc
+from hpcexciton.solvers import davidson, fallback, slepc
 
 DEGENERATE = 2e-5  # eV: states this close form one level
 MOST_PARTNERS = 24  # beyond the states asked for; flat bands have levels without end
@@ -44,74 +46,120 @@ def lowest_excitons(
     residual: float,
     advance: Callable[[float], None] = lambda _: None,
 ) -> States:
-    """The lowest `count` states and their degenerate partners.
+    """The lowest `count` states and their degenerate partners."""
+    team = hamiltonian.slab.team
+    if is_tiny(int(team.sum(hamiltonian.transition_cvk.size)), count):
+        return _from_matrix(hamiltonian, count)
+    edge = _Edge.of(hamiltonian, dipole_ap)
+    state_nq, is_complete = _search(hamiltonian, edge, count, residual / 2, advance)
+    if not len(state_nq):
+        return States(np.zeros(0), hamiltonian.fold.unfold(state_nq), np.inf)
+    states = _polish(hamiltonian, _through_slepc(hamiltonian, edge, state_nq, 0.7 * residual))
+    return states if is_complete else replace(states, residual=np.inf)
+
+
+@dataclass(frozen=True)
+class _Edge:
+    """The direct gap, and roughly how far below it the lowest exciton lies."""
+
+    gap: float
+    binding: float
+
+    @classmethod
+    def of(cls, hamiltonian: Hamiltonian, dipole_ap: Array) -> "_Edge":
+        team, energy_q = hamiltonian.slab.team, hamiltonian.energy_q
+        edge = cls(team.min(energy_q.min(initial=np.inf)), 1.0)
+        dipole_q = hamiltonian.fold.fold(dipole_ap.sum(axis=0))
+        for _ in range(3):
+            trial_q = dipole_q * edge.inverse(energy_q) ** 2
+            pulled_q = energy_q * trial_q - hamiltonian.on_folded(trial_q)
+            attraction, norm = team.sum([np.vdot(trial_q, x).real for x in (pulled_q, trial_q)])
+            if norm > 0:
+                edge = cls(edge.gap, max(attraction / norm / 2, 0.01))
+        return edge
+
+    def inverse(self, transition_x: Array, energy: float | None = None) -> Array:
+        """1/(ε − E), with E held well below the gap. By default it is the lowest exciton's."""
+        below = self.binding if energy is None else max(self.gap - energy, self.binding / 2)
+        return 1 / (transition_x - (self.gap - below))
+
+
+def _guesses(hamiltonian: Hamiltonian, edge: _Edge, count: int, random: Generator) -> Array:
+    """Random folded vectors, which lean towards the gap."""
+    fold, weight_q = hamiltonian.fold, edge.inverse(hamiltonian.energy_q) ** 3
+    reals = len(weight_q) * (1 if fold.dtype is float else 2)
+    guess_nq = random.normal(size=(count, reals)).view(fold.dtype) * weight_q
+    fold.clean(guess_nq)
+    return guess_nq
+
+
+def _search(
+    hamiltonian: Hamiltonian,
+    edge: _Edge,
+    count: int,
+    residual: float,
+    advance: Callable[[float], None],
+) -> tuple[Array, bool]:
+    """The folded states, and whether all were found.
 
     No iterative solver promises to find every partner. So the search is repeated from new
     random vectors, with the known states moved away, until it finds only a higher level.
     """
-    team, local = hamiltonian.slab.team, hamiltonian.transition_cvk.size
-    if is_tiny(int(team.sum(local)), count):
-        return _from_matrix(hamiltonian, count)
-    solver = fallback if slepc.obstacle(team) else slepc
-    inverse_p = _preconditioner(hamiltonian, dipole_ap)
-    away = 1 / team.min(inverse_p.min(initial=np.inf))
+    team, fold, energy_q = hamiltonian.slab.team, hamiltonian.fold, hamiltonian.energy_q
+    away = team.max(energy_q.max(initial=edge.gap)) - edge.gap + edge.binding
     random = np.random.default_rng(team.rank)
     energy_n: Array = np.zeros(0)
-    state_np: Array = np.zeros((0, local), complex)
+    state_nq: Array = np.zeros((0, len(energy_q)), fold.dtype)
 
-    def deflated(psi_p: Array) -> Array:
+    def deflated(psi_q: Array) -> Array:
         advance(0.7 * min(len(energy_n) / count, 1))
-        return hamiltonian(psi_p) + away * team.sum(state_np @ psi_p.conj()).conj() @ state_np
+        image_q = hamiltonian.on_folded(psi_q)
+        if len(state_nq):
+            image_q += away * team.sum(state_nq @ psi_q.conj()).conj() @ state_nq
+        return image_q
 
-    def even(psi_p: Array) -> Array:
-        """With time reversal every state can be taken even, and H then costs half."""
-        if hamiltonian.reversal is None:
-            return psi_p
-        phase, even_p, _ = hamiltonian.even_parts(psi_p)
-        return phase * even_p
+    def precondition(rest_nq: Array, near_n: Array) -> Array:
+        for rest_q, near in zip(rest_nq, near_n, strict=True):
+            rest_q *= edge.inverse(energy_q, near)
+        fold.clean(rest_nq)
+        return rest_nq
 
-    def search(guess_np: Array, wanted: int, accuracy: float) -> tuple[Array, Array]:
-        guess_np = np.array([even(guess_p) for guess_p in guess_np])
-        return solver.lowest_states(
-            team, deflated, lambda psi_p: even(inverse_p * psi_p), guess_np, wanted, accuracy
-        )
-
+    search = partial(davidson.lowest_states, team, deflated, precondition)
     while True:
         wanted = max(count - len(energy_n), 1)
-        guess_np = random.normal(size=(wanted + 2, 2 * local)).view(complex) * inverse_p**3
-        limit = np.inf
+        guess_nq, limit = _guesses(hamiltonian, edge, wanted + davidson.SPARE, random), np.inf
         if len(energy_n) >= count:
             room = len(energy_n) < count + MOST_PARTNERS
             limit = energy_n[whole_levels(energy_n, count) - 1] + (1 if room else -1) * DEGENERATE
             # A rough answer is enough, if it lies well above the known states.
-            rough = 2e-3 / team.max(inverse_p.max(initial=0))
-            new_n, new_np = search(guess_np, 1, rough)
+            rough = 2e-3 * edge.binding
+            new_n, new_nq = search(guess_nq, 1, rough)
             if len(new_n) and new_n[0] - 10 * rough > limit:
                 break
-            guess_np[: len(new_np[:1])] = new_np[:1]
-        new_n, new_np = search(guess_np, wanted, residual / 2)
+            guess_nq[: len(new_nq)] = new_nq
+        new_n, new_nq = search(guess_nq, wanted, residual)
         if not len(new_n):
-            return States(energy_n, state_np, np.inf)
+            return state_nq, False
         if new_n[0] > limit:
             break
-        energy_n, state_np = np.r_[energy_n, new_n], np.concatenate([state_np, new_np])
+        energy_n, state_nq = np.r_[energy_n, new_n], np.concatenate([state_nq, new_nq])
         order_n = np.argsort(energy_n)[: count + MOST_PARTNERS]
-        energy_n, state_np = energy_n[order_n], state_np[order_n]
-    return _polish(hamiltonian, state_np[: whole_levels(energy_n, count)])
+        energy_n, state_nq = energy_n[order_n], state_nq[order_n]
+    return state_nq[: whole_levels(energy_n, count)], True
 
 
-def _preconditioner(hamiltonian: Hamiltonian, dipole_ap: Array) -> Array:
-    """1/(ε − E), with E roughly as far below the gap as the lowest exciton lies."""
-    team, energy_p = hamiltonian.slab.team, hamiltonian.transition_cvk.ravel()
-    above_p = energy_p - team.min(energy_p.min(initial=np.inf))
-    binding = 1.0
-    for _ in range(3):
-        trial_p = dipole_ap.sum(axis=0) / (above_p + binding) ** 2
-        attraction, norm = team.sum(
-            [np.vdot(trial_p, energy_p * trial_p - hamiltonian(trial_p)), np.vdot(trial_p, trial_p)]
-        ).real
-        binding = max(attraction / norm / 2, 0.01) if norm > 0 else binding
-    return 1 / (above_p + binding)
+def _through_slepc(
+    hamiltonian: Hamiltonian, edge: _Edge, state_nq: Array, residual: float
+) -> Array:
+    """The states unfolded. SLEPc, if it is there, starts from them and has the last word."""
+    team, count = hamiltonian.slab.team, len(state_nq)
+    if slepc.obstacle(team):
+        return hamiltonian.fold.unfold(state_nq)
+    spare_nq = _guesses(hamiltonian, edge, 1, np.random.default_rng([team.rank, 1]))
+    guess_np = hamiltonian.fold.unfold(np.r_[state_nq, spare_nq])
+    precondition = partial(np.multiply, edge.inverse(hamiltonian.transition_cvk.ravel()))
+    _, state_np = slepc.lowest_states(team, hamiltonian, precondition, guess_np, count, residual)
+    return (state_np if len(state_np) >= count else guess_np)[:count]
 
 
 def _polish(hamiltonian: Hamiltonian, state_np: Array) -> States:

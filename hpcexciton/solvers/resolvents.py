@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from hpcexciton.arrays import Array
+from hpcexciton.bse.fold import Fold
 from hpcexciton.bse.hamiltonian import Hamiltonian
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.third_order import Resolvent
@@ -47,7 +48,7 @@ class Iteration:
     """
 
     def __init__(self, hamiltonian: Hamiltonian, dtype: Any, max_steps: int) -> None:
-        assert hamiltonian.reversal is None, "driven states are not even under time reversal"
+        assert type(hamiltonian.fold) is Fold, "driven states are not even under time reversal"
         self.hamiltonian, self.dtype, self.max_steps = hamiltonian, dtype, max_steps
         self.team, self._energy_p = hamiltonian.slab.team, hamiltonian.transition_cvk.ravel()
         count_c, count_v, _ = hamiltonian.transition_cvk.shape
@@ -151,7 +152,7 @@ class Iteration:
 
     def _kernel(self, psi_p: Array) -> Array:
         """(H − ε)ψ, which can stay in single precision."""
-        direct, exchange_xp = self.hamiltonian.direct, self.hamiltonian.exchange_xp
+        direct, exchange_xp = self.hamiltonian.direct, self.hamiltonian.exchange_xq
         assert direct is not None
         result_p = direct(psi_p.reshape(self.hamiltonian.transition_cvk.shape)).ravel()
         if exchange_xp is not None:

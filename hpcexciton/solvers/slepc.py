@@ -95,7 +95,10 @@ def lowest_states(
     count: int,
     residual: float,
 ) -> tuple[Array, Array]:
-    """At least `count` low states, unless the solver fails, by preconditioned Davidson."""
+    """At least `count` low states, unless the solver fails, by preconditioned Davidson.
+
+    There must be more guesses than that, or SLEPc 3.18 fails when all of them are exact.
+    """
     petsc, slepc = start(team)
     failures: list[BaseException] = []
     sizes = (guess_np.shape[1], int(team.sum(guess_np.shape[1])))
@@ -105,12 +108,12 @@ def lowest_states(
     matrix.setUp()
     solver = _eigensolver(slepc, matrix, "gd")
     solver.setWhichEigenpairs(slepc.EPS.Which.SMALLEST_REAL)
-    solver.setDimensions(count, 2 * len(guess_np) + 6)
+    solver.setDimensions(count, len(guess_np) + 6)
     solver.setConvergenceTest(slepc.EPS.Conv.ABS)
     solver.setTolerances(residual, 500 * count)
     solver.setGDBlockSize(1)
     solver.setGDInitialSize(len(guess_np))
-    solver.setGDRestart(len(guess_np) + 2, 1)
+    solver.setGDRestart(len(guess_np), 1)
     transform = solver.getST()
     transform.setType("precond")
     transform.setPreconditionerMat(matrix)

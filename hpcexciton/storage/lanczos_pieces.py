@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands
 from hpcexciton.solvers.lanczos import Lanczos
 from hpcexciton.solvers.vectors import CHUNK, Vectors
@@ -27,11 +28,17 @@ class LanczosPieces:
         compressed = len(self.lanczos.chains[a].kept_js)
         return [f"{self.name}-{a}-{compressed}-{number}" for number in range(count // CHUNK)]
 
+    def _pack(self, folded_xq: Array) -> Field:
+        return pack_vectors(self.lanczos.fold.unfold(folded_xq), self.bands)
+
+    def _unpack(self, dataset: Any) -> Array:
+        return self.lanczos.fold.fold(unpack_vectors(dataset, self.bands))
+
     def __call__(self) -> Iterator[tuple[str, Fields]]:
-        lanczos, bands, needed = self.lanczos, self.bands, set()
-        state = pack_chains(dict(zip(lanczos.start, lanczos.chains, strict=True))) | {
-            "current": pack_vectors(np.array(lanczos.current_ap), bands),
-            "previous": pack_vectors(np.array(lanczos.previous_ap), bands),
+        lanczos, needed = self.lanczos, set()
+        state = pack_chains(dict(zip(lanczos.names, lanczos.chains, strict=True))) | {
+            "current": self._pack(np.array(lanczos.current_aq)),
+            "previous": self._pack(np.array(lanczos.previous_aq)),
             "beta": Field(lanczos.beta_a),
             "projected": Field(lanczos.projected_a),
             "matrices": Field(lanczos.matrix_oss),
@@ -41,10 +48,10 @@ class LanczosPieces:
                 needed.add(name)
                 if name not in self._saved:
                     chunk_sp = vectors[number * CHUNK : (number + 1) * CHUNK]
-                    yield name, {"vectors": pack_vectors(chunk_sp, bands)}
+                    yield name, {"vectors": self._pack(chunk_sp)}
                     self._saved.add(name)
             if rest := vectors.count % CHUNK:
-                state[f"vectors-{a}"] = pack_vectors(vectors[-rest:].copy(), bands)
+                state[f"vectors-{a}"] = self._pack(vectors[-rest:].copy())
         yield self.name, state
 
         # Only now does nothing refer to the older chunks.
@@ -54,16 +61,16 @@ class LanczosPieces:
         self._saved = needed
 
     def restore(self) -> None:
-        lanczos, bands = self.lanczos, self.bands
+        lanczos = self.lanczos
 
         def add(vectors: Vectors, key: str, file: Any) -> None:
-            for vector_p in unpack_vectors(file[key], bands):
-                vectors.append(vector_p)
+            for vector_q in self._unpack(file[key]):
+                vectors.append(vector_q)
 
         def unpack(file: Any) -> None:
             lanczos.chains = list(unpack_chains(file).values())
-            lanczos.current_ap = list(unpack_vectors(file["current"], bands))
-            lanczos.previous_ap = list(unpack_vectors(file["previous"], bands))
+            lanczos.current_aq = list(self._unpack(file["current"]))
+            lanczos.previous_aq = list(self._unpack(file["previous"]))
             lanczos.beta_a, lanczos.projected_a = file["beta"][()], file["projected"][()]
             lanczos.matrix_oss = file["matrices"][()]
             for a, vectors in enumerate(lanczos.vectors_a if lanczos.observables else []):

@@ -28,10 +28,11 @@ class Session:
         self.keeps_mesh_data = True  # in results that are not written
 
     def eigensolver(self, all_states: bool) -> str:
-        obstacle = dense.obstacle(self.team) if all_states else slepc.obstacle(self.team)
-        if obstacle:
-            return f"SciPy on one rank, since {obstacle}"
-        return "SLEPc (ScaLAPACK)" if all_states else "SLEPc (Davidson)"
+        if not all_states:
+            obstacle = slepc.obstacle(self.team)
+            return f"Davidson alone, since {obstacle}" if obstacle else "SLEPc (Davidson)"
+        obstacle = dense.obstacle(self.team)
+        return f"SciPy on one rank, since {obstacle}" if obstacle else "SLEPc (ScaLAPACK)"
 
     def claim_output(self, overwrite: bool) -> None:
         """For commands that take no checkpoints."""

@@ -6,10 +6,10 @@ import pytest
 from hpcexciton.bse.bands import solve_bands
 from hpcexciton.bse.channels import Convolution
 from hpcexciton.bse.factors import factorise
-from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
+from hpcexciton.bse.fold import HalfMesh
+from hpcexciton.bse.hamiltonian import Hamiltonian, assemble, exchange_factors
 from hpcexciton.bse.matrix import fill_rows
 from hpcexciton.bse.operators import Observables
-from hpcexciton.bse.reversal import find_reversal
 from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
@@ -52,14 +52,13 @@ def test_the_fft_kernel_is_the_matrix(model, size, conduction, reversible):
 
     fit = factorise(job.model, job.mesh, job.window, job.potential, 0.1, 1e-5)
     channels = fit.channels(bands.slab, bands.conduction, bands.valence)
-    reversal = find_reversal(bands, channels)
-    assert (reversal is not None) == reversible
-    for used in {None, reversal}:
-        direct = (used.convolution if used else Convolution)(bands.slab, channels, complex)
-        applied = matrix_of(
-            Hamiltonian(bands.slab, bands.transition_cvk, direct, exchange_xp, used), job.pairs
-        )
-        assert np.abs(applied - rows).max() < 1e-6
+    whole = Hamiltonian(
+        bands.slab, bands.transition_cvk, Convolution(bands.slab, channels), exchange_xp
+    )
+    folded = assemble(bands, channels, job.potential, complex)
+    assert isinstance(folded.fold, HalfMesh) == reversible
+    for hamiltonian in (whole, folded):
+        assert np.abs(matrix_of(hamiltonian, job.pairs) - rows).max() < 1e-6
 
 
 @pytest.mark.parametrize(

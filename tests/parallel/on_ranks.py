@@ -9,8 +9,10 @@ from mpi4py import MPI
 import hpcexciton
 from hpcexciton.bse import channels
 from hpcexciton.bse.bands import solve_bands
+from hpcexciton.bse.fold import Fold, HalfMesh
 from hpcexciton.bse.hamiltonian import Hamiltonian, exchange_factors
 from hpcexciton.bse.matrix import fill_rows
+from hpcexciton.bse.reversal import Reversal
 from hpcexciton.bse.tiles import Tiling
 from hpcexciton.cli.main import main
 from hpcexciton.crystal.lattice import Lattice
@@ -83,9 +85,34 @@ def kernels():
             channels.choose_tiling = lambda *_, cuts=cuts: Tiling((4, 5), cuts, team.size)
             channels.BATCH_BYTES = 100 * mesh.size
             mine = channels.Channels(*factors, potential_ehr[..., slab.points])
-            found = channels.Convolution(slab, mine, even=even)(psi_cvk[..., slab.points])
-            found = (found + mirror(slab)(found)[0].conj()) / 2 if even else found
-            assert np.allclose(found, expected[..., slab.points])
+            direct, fold = channels.Convolution(slab, mine, even=even), Fold()
+            if even:
+                units = (np.tile(np.eye(n, dtype=complex), (slab.size, 1, 1)) for n in (2, 3))
+                fold = HalfMesh(slab, Reversal(mirror(slab), *units, None))
+            found = fold.kernel(direct, fold.fold(psi_cvk[..., slab.points].ravel()))
+            assert np.allclose(fold.unfold(found), expected[..., slab.points].ravel())
+
+
+def folds():
+    """With any phases of the bands, even vectors fold without loss, and nothing else is kept."""
+    with join() as team:
+        for shape in [*SHAPES, (6, 3)]:
+            slab = Slab(Mesh(Lattice(np.eye(len(shape))), shape), team)
+            random, opposite = np.random.default_rng(team.rank), mirror(slab)
+            sewings = []
+            for n in (2, 3):
+                turn_knn = np.linalg.qr(random.normal(size=(slab.size, n, 2 * n)).view(complex))[0]
+                sewings.append(turn_knn @ opposite(turn_knn.T)[0].transpose(2, 0, 1))
+            reversal = Reversal(opposite, *sewings, None)
+            fold = HalfMesh(slab, reversal)
+            even_np = reversal.plus_reversed(random.normal(size=(3, 12 * slab.size)).view(complex))
+            folded_nq = fold.fold(even_np)
+            assert np.allclose(fold.unfold(folded_nq), even_np)
+            assert np.allclose(*(team.sum(x.conj() @ x.T) for x in (folded_nq, even_np)))
+            any_nq = random.normal(size=folded_nq.shape)
+            expected = fold.fold(fold.unfold(any_nq))
+            fold.clean(any_nq)
+            assert np.allclose(any_nq, expected)
 
 
 def matrix():
@@ -109,12 +136,13 @@ def matrix():
 def operators():
     slabs()
     kernels()
+    folds()
     matrix()
 
 
 def fail(ranks, *words):
     """The command, with an exception in the middle of the work on some ranks."""
-    apply, calls = Hamiltonian.on_even, []
+    apply, calls = Hamiltonian.on_folded, []
 
     def faulty(self, psi_p):
         calls.append(1)
@@ -122,7 +150,7 @@ def fail(ranks, *words):
             raise ZeroDivisionError("planted fault")
         return apply(self, psi_p)
 
-    Hamiltonian.on_even = faulty
+    Hamiltonian.on_folded = faulty
     sys.exit(main(list(words)))
 
 

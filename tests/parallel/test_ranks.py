@@ -70,7 +70,8 @@ def test_without_petsc_and_parallel_hdf5(tmp_path, method):
     done = on_ranks(
         3, "without_extras", "run", write_input(tmp_path, job), "-o", tmp_path / "out.h5"
     )
-    assert "SciPy on one rank" in done.stdout and "write in turn" in done.stdout, done.stderr
+    solver = "SciPy on one rank" if method == "dense" else "Davidson alone"
+    assert solver in done.stdout and "write in turn" in done.stdout, done.stderr
     shared, alone = hpcexciton.load(tmp_path / "out.h5"), hpcexciton.run(job)
     assert difference(shared, alone) < 1e-3
     assert error(shared["/excitons/density_k"], alone["/excitons/density_k"]) < 1e-2

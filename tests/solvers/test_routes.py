@@ -184,10 +184,10 @@ def test_an_unreachable_kernel_tolerance_is_reported():
 
 
 @pytest.mark.parametrize("method", ["dense", "lanczos"])
-def test_scipy_stands_in_for_slepc(monkeypatch, method):
+def test_slepc_can_be_missing(monkeypatch, method):
     usual = compute(HONEYCOMB, 18, solver_excitons=6, solver_method=method)
     monkeypatch.setattr(slepc, "obstacle", lambda team: "it is not installed")
     fallback = compute(HONEYCOMB, 18, solver_excitons=6, solver_method=method)
     assert "Eigensolver: SLEPc" in usual.summary()
-    assert "Eigensolver: SciPy" in fallback.summary()
+    assert "since it is not installed" in fallback.summary()
     assert fallback.exciton_energy == pytest.approx(usual.exciton_energy, abs=1e-6)
