@@ -1,17 +1,19 @@
 """A Lanczos chain from each dipole vector, with the observables projected on their vectors.
 
-The vectors are not reorthogonalised. They lose orthogonality, but H V = V T still holds, and
-that is all a resolvent needs. The Ritz pairs give spectra; they are not physical excitons.
+The vectors are kept orthogonal only while that is cheap. After that H V = V T still holds, which
+is all that a resolvent needs. The Ritz pairs give spectra; they are not physical excitons.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.linalg.blas import daxpy
 
-from hpcexciton.arrays import Array, adjoint, batches, end_to_end, times
+from hpcexciton.arrays import Array, adjoint, batches, end_to_end, peak, times
 from hpcexciton.bse.hamiltonian import Hamiltonian
 from hpcexciton.bse.operators import Observables
 from hpcexciton.response.processes import Request
@@ -21,6 +23,9 @@ from hpcexciton.solvers.vectors import Vectors
 
 ROUGH = 0.1  # of a driven state
 NEGLIGIBLE = 1e-11  # a new direction this weak is round-off, and its chain has ended
+ROUND_OFF = 100  # times the precision: the most that one step can lose of orthogonality
+# Fitted to the jobs of `make bench ONLY=few_bands`: for each channel and k-point, and for Python.
+_BYTES_PER_CHANNEL, _BYTES_PER_STEP = 40, 2**24
 
 
 def at_once(vector_bytes: float) -> int:
@@ -31,6 +36,14 @@ def at_once(vector_bytes: float) -> int:
 def loose_enough(kept: int) -> int:
     """A compression mixes all that is kept, so it waits until this many vectors have piled up."""
     return max(16, kept // 4)
+
+
+def _cheap_overlaps(hamiltonian: Hamiltonian, dtype: Any) -> float:
+    """How many vectors can be read twice for about a fifth of the cost of a step."""
+    c, v, _ = hamiltonian.transition_cvk.shape
+    channels = math.prod(hamiltonian.direct.tiling.sites) if hamiltonian.direct else 0
+    per_point = _BYTES_PER_CHANNEL * channels + _BYTES_PER_STEP / hamiltonian.slab.mesh.size
+    return per_point / (c * v * np.dtype(dtype).itemsize)
 
 
 @dataclass(frozen=True)
@@ -74,6 +87,7 @@ class Lanczos:
         dtype = observables.dtype if observables else complex
         stored = np.finfo(dtype).dtype if self.fold.dtype is float else dtype
         self.vectors_a = [Vectors(len(vector_q), stored) for vector_q in self.current_aq]
+        self._orthogonal_until = 0 if self.focus else _cheap_overlaps(self.hamiltonian, dtype)
         # With no focus the matrices grow, and hold the first `projected_a` vectors of each chain.
         self.projected_a = np.zeros(len(start), int)
         self.matrix_oss = np.zeros((len(observables.names) if observables else 0, 0, 0), dtype)
@@ -112,6 +126,7 @@ class Lanczos:
         ]
         alpha, *overlap_a = self.team.sum([np.vdot(vector_q, rest_q).real, *overlap_a])
         _subtract(rest_q, alpha.real, vector_q)
+        self._reorthogonalise(self.vectors_a[a], rest_q, abs(alpha))
         self.fold.clean(rest_q)
         beta = np.sqrt(self.team.sum(np.vdot(rest_q, rest_q).real))
         self.beta_a[a] = beta if beta > NEGLIGIBLE * abs(alpha) else 0.0
@@ -122,6 +137,18 @@ class Lanczos:
             tridiagonal_js=np.vstack([chain.tridiagonal_js, [alpha.real, self.beta_a[a]]]),
             overlap_ja=np.vstack([chain.overlap_ja, overlap_a / self._phase_a]),
         )
+
+    def _reorthogonalise(self, vectors: Vectors, rest_q: Array, scale: float) -> None:
+        """Without this, converged states come back as copies, which waste a fifth of the steps."""
+        if not 0 < vectors.count <= self._orthogonal_until:
+            return
+        overlap_s = self.team.sum(vectors[:] @ rest_q.astype(vectors.dtype).conj()).conj()
+        # More than round-off cannot be taken away, or H V = V T would fail. It can be left from
+        # a checkpoint's earlier steps.
+        if peak(overlap_s) < ROUND_OFF * np.finfo(vectors.dtype).eps * scale:
+            rest_q -= overlap_s @ vectors[:]
+        else:
+            self._orthogonal_until = 0
 
     def compress(self) -> None:
         """With a focus, shrink the chains that have grown enough. No spectra can be had from fewer
