@@ -71,13 +71,6 @@ class Chain:
         solved_fj2 = np.reshape(solved, (len(z_f), *ends_j2.shape))
         return solved_fj2[..., 0].T, solved_fj2[..., 1].T
 
-    def autocorrelation(self, z_f: Array, steps: int | None = None) -> Array:
-        """⟨first|(z − T)⁻¹|first⟩, as a continued fraction."""
-        fraction_f = np.zeros_like(z_f)
-        for diagonal, coupling in self.tridiagonal_js[:steps][::-1].tolist():
-            fraction_f = 1 / (z_f - diagonal - coupling**2 * fraction_f)
-        return fraction_f
-
     def driven(self, z_f: Array, steps: int | None = None) -> Array:
         """The driven states, each of unit length, (j, f)."""
         driven_jf, _ = self.solve(z_f, steps)

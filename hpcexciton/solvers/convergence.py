@@ -74,16 +74,39 @@ def _earlier(steps: int) -> tuple[int, int]:
     return max(1, steps - back), max(1, steps - int(0.7 * back))
 
 
-def _linear_change(lanczos: Lanczos, z_f: Array) -> float:
-    """The last stride's change of ⟨start|(z − H)⁻¹|start⟩, which needs no long vectors."""
-    team, before = lanczos.team, _earlier(lanczos.steps)[0]
-    mine_f = z_f[team.rank :: team.size]
+class _Autocorrelation:
+    """⟨first|(z − T)⁻¹|first⟩ of a growing chain, which needs no long vectors.
 
-    def of(chain: Chain) -> float:
-        now_f, before_f = (chain.autocorrelation(mine_f, n) for n in (None, before))
-        return float(team.max(peak(now_f - before_f)) / (team.max(peak(now_f)) or 1))
+    With z − T = L D Lᵀ, each step adds one term w²/d, where w is the last entry of L⁻¹|first⟩.
+    """
 
-    return max(map(of, lanczos.chains))
+    def __init__(self, z_f: Array) -> None:
+        self._z_f, self._steps = z_f, 0
+        self._sum_f, self._weight_f, self._shift_f = 0 * z_f, np.ones_like(z_f), 0 * z_f
+
+    def after(self, chain: Chain, steps: int) -> Array:
+        """Its value after so many steps, which must be no fewer than at the last call."""
+        for diagonal, coupling in chain.tridiagonal_js[self._steps : steps].tolist():
+            inverse_f = 1 / (self._z_f - diagonal - self._shift_f)
+            term_f = self._weight_f * inverse_f
+            self._sum_f = self._sum_f + term_f
+            self._shift_f = coupling**2 * inverse_f
+            self._weight_f = term_f * self._shift_f
+        self._steps = max(self._steps, min(steps, chain.steps))
+        return self._sum_f
+
+
+def _linear_change(lanczos: Lanczos, running_a: list[_Autocorrelation]) -> float:
+    """The last stride's change of each chain's own linear response, at most."""
+    sizes_a2 = []
+    for chain, running in zip(lanczos.chains, running_a, strict=True):
+        before_f, now_f = (
+            running.after(chain, n) for n in (_earlier(lanczos.steps)[0], lanczos.steps)
+        )
+        sizes_a2.append([peak(now_f - before_f), peak(now_f)])
+    return max(
+        float(moved / (size or 1)) for moved, size in np.max(lanczos.team.collect(sizes_a2), axis=0)
+    )
 
 
 def assess(
@@ -123,6 +146,7 @@ def converge(
     team, sample, target = lanczos.team, request.sample(), SHARE_OF_TOLERANCE * tolerance
     z_f = request.energies()
     z_f = z_f[:: 1 if len(z_f) < 1000 else 4]  # about one in each line width will do for a guide
+    running_a = [_Autocorrelation(z_f[team.rank :: team.size]) for _ in lanczos.chains]
     history: list[float] = []
     now: Spectra = {}
     done, patience, scouting = 0.0, np.inf, lanczos.focus is not None
@@ -134,7 +158,7 @@ def converge(
         while lanczos.steps < min(goal, max_steps) and not lanczos.exhausted:
             lanczos.step()
             advance(done)
-        steps, guide = lanczos.steps, _linear_change(lanczos, z_f)
+        steps, guide = lanczos.steps, _linear_change(lanczos, running_a)
         done = max(
             done, float(np.clip(np.log(max(guide, 1e-99)) / np.log(min(gate, 0.5)), 0, 0.99))
         )
