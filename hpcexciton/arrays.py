@@ -59,7 +59,8 @@ def matrix_product(left_kij: Array, right_kjl: Array) -> Array:
 
 
 def real_if_exact(values: Array) -> Array:
-    return values if values.imag.any() else values.real
+    """The real part is copied, since BLAS cannot take every other number."""
+    return values if values.imag.any() else np.ascontiguousarray(values.real)
 
 
 def times(left: Array, right: Array) -> Array:

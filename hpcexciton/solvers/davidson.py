@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.linalg import eigh, qr
 
 from hpcexciton.arrays import Apply, Array, adjoint
 from hpcexciton.parallel.team import Team
@@ -61,7 +60,9 @@ class _Space:
         for s in range(old, size):
             image_sq[s] = self.hamiltonian(vector_sq[s])
         column_sn = team.sum(vector_sq[:size] @ adjoint(image_sq[old:size])).conj()
-        self.matrix_ss = np.block([[self.matrix_ss, column_sn[:old]], [adjoint(column_sn)]])
+        self.matrix_ss = np.vstack(
+            [np.hstack([self.matrix_ss, column_sn[:old]]), adjoint(column_sn)]
+        )
         return len(new_nq)
 
 
@@ -73,7 +74,7 @@ def _orthonormal(overlap_sn: Array) -> tuple[Array, bool]:
     shared_sn, gram_nn = overlap_sn[:old] * scale_n, overlap_sn[old:] * np.outer(scale_n, scale_n)
     left_t, mixing_nt = np.linalg.eigh(gram_nn - adjoint(shared_sn) @ shared_sn)
     mixing_nt = mixing_nt[:, left_t > DEPENDENT] / np.sqrt(left_t[left_t > DEPENDENT])
-    return np.r_[-shared_sn, np.diag(scale_n)] @ mixing_nt, bool(np.all(left_t > 1e-3))
+    return np.vstack([-shared_sn, np.diag(scale_n)]) @ mixing_nt, bool(np.all(left_t > 1e-3))
 
 
 def lowest_states(
@@ -92,16 +93,16 @@ def lowest_states(
     space.add(guess_nq)
     open_n, last_sn = np.arange(count), np.zeros((0, 0))
     for _ in range(MOST_ROUNDS * count):
-        energy_n, ritz_sn = team.on_root(partial(eigh, space.matrix_ss))
+        energy_n, ritz_sn = team.on_root(partial(np.linalg.eigh, space.matrix_ss))
         # When none is left open, all are checked again, since each step moves them all.
         tried_n = open_n[:BLOCK] if len(open_n) else np.arange(count)
         state_nq, rest_nq = space.combined(ritz_sn[:, tried_n])
         rest_nq -= energy_n[tried_n, None] * state_nq
         squared_n = team.sum([np.vdot(rest_q, rest_q).real for rest_q in rest_nq])
-        far_n = team.broadcast(squared_n > residual**2)
+        far_n = squared_n > residual**2
         if len(tried_n) == count and not far_n.any():
             return energy_n[:count], state_nq
-        open_n = np.union1d(np.setdiff1d(open_n, tried_n), tried_n[far_n])
+        open_n = np.concatenate([tried_n[far_n], open_n[BLOCK:]])
         if not far_n.any():
             continue
         chosen = np.flatnonzero(far_n)[:BLOCK]
@@ -110,7 +111,7 @@ def lowest_states(
             # The states of the round before give the direction that they were moving in.
             last_sn = np.pad(last_sn, ((0, len(ritz_sn) - len(last_sn)), (0, 0)))
             wanted_st = np.c_[ritz_sn[:, : len(guess_nq) + SPARE], last_sn]
-            kept_st = team.on_root(partial(qr, wanted_st, mode="economic"))[0]
+            kept_st = team.on_root(partial(np.linalg.qr, wanted_st))[0]
             space.keep(kept_st)
             now_sn = adjoint(kept_st) @ now_sn
         last_sn = now_sn
