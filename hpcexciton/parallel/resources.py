@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
@@ -45,6 +46,12 @@ def limited_threads(threads: int) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+def reuse_freed_memory() -> None:
+    """glibc hands large blocks back to the system, and each temporary array then pays for new
+    pages. It stops that for blocks up to the largest that it has seen freed."""
+    np.empty(8 * MEGABYTE, np.uint8)
 
 
 def memory_per_rank(ranks_on_node: int) -> tuple[float, str]:

@@ -11,7 +11,7 @@ import hpcexciton
 from hpcexciton.bse import products
 from hpcexciton.errors import RunError
 from hpcexciton.parallel import mpi
-from hpcexciton.parallel.resources import limited_threads, threads_per_rank
+from hpcexciton.parallel.resources import limited_threads, reuse_freed_memory, threads_per_rank
 from hpcexciton.parallel.team import Team
 from hpcexciton.progress import Progress
 from hpcexciton.results.results import Results, as_written
@@ -82,6 +82,7 @@ def open_session(comm: Any, output: Any, verbose: bool) -> Iterator[Session]:
     if advice := mpi.launcher_mismatch():
         raise RunError(advice)
     path = None if output is None else Path(output)
+    reuse_freed_memory()
     with mpi.join(comm) as team:
         threads = threads_per_rank(team)
         try:
