@@ -11,7 +11,7 @@ from hpcexciton.bse.products import Factors, sandwich, scale
 from hpcexciton.bse.tiles import choose_tiling, parts
 from hpcexciton.parallel.fetch import Fetch
 from hpcexciton.parallel.fft import Fft, FftLayout, half_rows, own_mirrors
-from hpcexciton.parallel.slab import Slab
+from hpcexciton.parallel.slab import FromHalf, Slab
 
 # Channels are transformed together up to this size. Large batches read the factors less often
 # and send fewer messages. Where neither matters, small ones stay in the cache.
@@ -49,39 +49,51 @@ class _Batch:
 class Convolution:
     """Applies W in N log N time. Each group of ranks fetches ψ, and does its tile of channels.
 
-    With `even`, ψ is even under time reversal, and so real in real space. It and the result are
-    then held on half of the mesh, with the weights that `fold.HalfMesh` gives them.
+    If ψ is `folded`, it and the result are held as `fold.HalfMesh` holds them. With `real`, the
+    channels are real in real space too, so the FFTs need only that half of the mesh. Otherwise
+    the rest of ψ is filled in as ψ*(−k), and the result there is added to that at −k.
     """
 
     def __init__(
-        self, slab: Slab, channels: Channels, dtype: Any = complex, even: bool = False
+        self,
+        slab: Slab,
+        channels: Channels,
+        dtype: Any = complex,
+        folded: bool = False,
+        real: bool = False,
     ) -> None:
         self.dtype, team, shape = np.dtype(dtype), slab.team, slab.mesh.shape
         (_, count_c, count_e), (_, count_v, count_h) = (
             channels.electron_kce.shape,
             channels.hole_kvh.shape,
         )
-        rows, width = half_rows(shape[0]) if even else shape[0], slab.mesh.size // shape[0]
+        rows, width = half_rows(shape[0]) if real else shape[0], slab.mesh.size // shape[0]
         self.tiling = choose_tiling((count_e, count_h), (count_c, count_v), rows, width, team.size)
         group_r = self.tiling.group_r
-        self.layout = layout = FftLayout(team.split(group_r), shape, even)
-        owned_r = team.shares(rows * width)
-        self._fetch = Fetch(team, owned_r, [layout.points])
+        self.layout = layout = FftLayout(team.split(group_r), shape, real)
+        owned_r = team.shares((half_rows(shape[0]) if folded else rows) * width)
+        self._fetch = (
+            FromHalf(team, shape, layout.rows)
+            if folded and not real
+            else Fetch(team, owned_r, [layout.points])
+        )
         self.shape = (count_c, count_v, owned_r[team.rank].stop - owned_r[team.rank].start)
         # These rows weigh √2 less than the rest. The factors make up for it on the way in, and
-        # so leave them twice too large on the way out.
+        # so double them on the way out. With spin, that stands for the channels left out.
         own_i = np.arange(layout.rows.start, layout.rows.stop)
-        light_i = np.flatnonzero(even & own_mirrors(own_i, shape[0]))
+        light_i = np.flatnonzero(folded & own_mirrors(own_i, shape[0]))
         self._light = [slice(row * width, (row + 1) * width) for row in light_i]
 
-        real = np.finfo(dtype).dtype
+        precision = np.finfo(dtype).dtype
         for group in range(self.tiling.groups):
             (e, h), mine = self.tiling.tile(group), group == group_r[team.rank]
             points, cells = (slab.fetch(mine * spans) for spans in ([layout.points], layout.cells))
             found = (
                 points(channels.electron_kce[:, :, e].T.astype(dtype)),
                 points(channels.hole_kvh[:, :, h].T.astype(dtype)),
-                cells(np.multiply(channels.potential_ehr[e, h], -1 / slab.mesh.size, dtype=real)),
+                cells(
+                    np.multiply(channels.potential_ehr[e, h], -1 / slab.mesh.size, dtype=precision)
+                ),
             )
             if mine:
                 for row in self._light:
@@ -127,6 +139,6 @@ class Convolution:
             sandwich(
                 electron, pair_ehk[None], hole, result_cvk[None, None], adjoint=True, add=number > 0
             )
-        for row in self._light:
+        for row in self._light if self.layout.half else ():
             result_cvk[..., row] *= 0.5
         return self._fetch.add_up(result_cvk)

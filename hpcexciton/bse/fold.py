@@ -89,12 +89,10 @@ class HalfMesh(Fold):
         return np.concatenate([self.fold(even_xp) for even_xp in both])
 
     def kernel(self, direct: Convolution, folded_q: Array) -> Array:
-        real = np.finfo(direct.dtype).dtype
-        folded_q = folded_q.astype(real, copy=False)
-        if self.reversal.pairing is None:
-            return direct(_as_complex(folded_q).reshape(direct.shape)).ravel().view(real)
-        image_cvk = direct(self.unfold(folded_q).reshape(direct.shape))
-        return self.fold(self.reversal.plus_reversed(image_cvk.ravel()))
+        image_cvk = np.ascontiguousarray(direct(_as_complex(folded_q).reshape(direct.shape)))
+        if self.reversal.pairing is not None:  # real FFTs would have done this
+            self._mirror_rows.make_even(image_cvk)
+        return image_cvk.ravel().view(image_cvk.real.dtype)
 
     def even_parts(self, psi_p: Array) -> tuple[complex, Array, Array]:
         """ψ = phase (a + ib), with a and b even, and the phase that makes b least."""

@@ -11,6 +11,7 @@ from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.channels import Channels, Convolution
 from hpcexciton.bse.products import Factors, sandwich
 from hpcexciton.models.sites import SiteModel
+from hpcexciton.parallel.fft import half_rows
 from hpcexciton.parallel.slab import Neighbours, Slab, mirror
 
 EXACT = 1e-9
@@ -56,8 +57,8 @@ class Reversal:
         """W for even vectors at half the cost. Without spin, half of the mesh is enough. With it,
         only a spin-up electron's channels are applied, and T gives the rest."""
         if self.pairing is None:
-            return Convolution(slab, channels, dtype, even=True)
-        return _some_channels(slab, channels, self.pairing[0], slice(None), dtype)
+            return Convolution(slab, channels, dtype, folded=True, real=True)
+        return self._some_channels(slab, channels, self.pairing[0], slice(None), dtype)
 
     def bright_convolution(
         self, bands: Bands, channels: Channels, dtype: Any
@@ -75,18 +76,25 @@ class Reversal:
             flips.append(matrix_product(adjoint(factor_kns[..., up]), factor_kns[..., down]))
         if not team.max(max(map(peak, flips))) < EXACT:
             return None
-        return _some_channels(bands.slab, channels, up, up, dtype)
+        return self._some_channels(bands.slab, channels, up, up, dtype)
+
+    def _some_channels(
+        self, slab: Slab, channels: Channels, e: slice, h: slice, dtype: Any
+    ) -> Convolution:
+        """Beyond the half of the mesh that is held, the factors take in the matrices B."""
+        beyond_k = slab.index_kd()[:, 0] >= half_rows(slab.mesh.shape[0])
+        factors = channels.electron_kce[..., e].copy(), channels.hole_kvh[..., h].copy()
+        for factor_kns, sewing_knn in zip(factors, self.sewings, strict=True):
+            turn_knn = sewing_knn[beyond_k].swapaxes(1, 2)
+            factor_kns[beyond_k] = matrix_product(turn_knn, factor_kns[beyond_k])
+        some = Channels(*factors, channels.potential_ehr[e, h])
+        return Convolution(slab, some, dtype, folded=True)
 
 
 def _laid_out(electron_kcc: Array, hole_kvv: Array, dtype: Any) -> tuple[Factors, Factors | None]:
     if hole_kvv.shape[1] == 1:  # a number, so it can join the other factor
         return Factors.of(electron_kcc * hole_kvv.conj(), dtype), None
     return Factors.of(electron_kcc, dtype), Factors.of(adjoint(hole_kvv), dtype)
-
-
-def _some_channels(slab: Slab, channels: Channels, e: slice, h: slice, dtype: Any) -> Convolution:
-    factors = channels.electron_kce[..., e], channels.hole_kvh[..., h]
-    return Convolution(slab, Channels(*factors, channels.potential_ehr[e, h]), dtype)
 
 
 def find_reversal(bands: Bands, channels: Channels) -> Reversal | None:

@@ -1,5 +1,6 @@
 """Each rank's k-points, and how it sees those of the others."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.parallel.fetch import Fetch
+from hpcexciton.parallel.fft import half_rows
 from hpcexciton.parallel.team import Team
 
 
@@ -83,6 +85,33 @@ class Neighbours:
         """For each step, the array at the neighbours. Collective."""
         fetched = self.fetch(array_k)
         return [fetched.take(index_k, axis=-1) for index_k in self.index_tk]
+
+
+class FromHalf:
+    """Fetches whole rows of f from ranks that share only the rows 0 to n₁/2, with f(−k) = f*(k)
+    for the rest. It serves as a `Fetch`."""
+
+    def __init__(self, team: Team, shape: tuple[int, ...], rows: slice) -> None:
+        count, width, half = shape[0], math.prod(shape[1:]), half_rows(shape[0])
+        cut = min(max(half, rows.start), rows.stop)
+        sources = (rows.start, cut), (count + 1 - rows.stop, count + 1 - cut)
+        wanted = [slice(first * width, last * width) for first, last in sources]
+        self._fetch = Fetch(team, team.shares(half * width), wanted)
+        self._turned = slice((cut - rows.start) * width, None)
+        number_ij = np.flip(np.arange((rows.stop - cut) * width).reshape(-1, *shape[1:]))
+        self._opposite_k = np.roll(number_ij, 1, range(1, len(shape))).ravel()
+
+    def __call__(self, owned: Array) -> Array:
+        return self._turn(self._fetch(owned))
+
+    def add_up(self, wanted: Array) -> Array:
+        """The way back, which overwrites `wanted`."""
+        return self._fetch.add_up(self._turn(wanted))
+
+    def _turn(self, array_k: Array) -> Array:
+        turned_k = array_k[..., self._turned]
+        np.conjugate(turned_k.take(self._opposite_k, axis=-1), out=turned_k)
+        return array_k
 
 
 def mirror(slab: Slab) -> Neighbours:

@@ -19,7 +19,7 @@ from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.parallel.mpi import join
-from hpcexciton.parallel.slab import Neighbours, Slab, mirror
+from hpcexciton.parallel.slab import FromHalf, Neighbours, Slab, mirror
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
 from hpcexciton.solvers import slepc
@@ -54,7 +54,18 @@ def slabs():
             for step_d, found in zip(steps_td, Neighbours(slab, steps_td)(mine), strict=True):
                 assert np.array_equal(found, flat(np.roll(whole, -step_d, axes))[:, slab.points])
             opposite = flat(np.roll(np.flip(whole, axes), 1, axes))
+            from_half(team, shape, flat(whole) + opposite.conj())
             assert np.array_equal(mirror(slab)(mine)[0], opposite[:, slab.points])
+
+
+def from_half(team, shape, even_sk):
+    width, rows = np.prod(shape[1:]), team.shares(shape[0])[team.rank]
+    fetch = FromHalf(team, shape, rows)
+    mine = team.shares((shape[0] // 2 + 1) * width)[team.rank]
+    found_sk = fetch(even_sk[:, mine])
+    assert np.array_equal(found_sk, even_sk[:, rows.start * width : rows.stop * width])
+    copies_k = 1 + (2 * (np.arange(mine.start, mine.stop) // width) % shape[0] != 0)
+    assert np.array_equal(fetch.add_up(found_sk), copies_k * even_sk[:, mine])
 
 
 def kernels():
@@ -85,7 +96,7 @@ def kernels():
             channels.choose_tiling = lambda *_, cuts=cuts: Tiling((4, 5), cuts, team.size)
             channels.BATCH_BYTES = 100 * mesh.size
             mine = channels.Channels(*factors, potential_ehr[..., slab.points])
-            direct, fold = channels.Convolution(slab, mine, even=even), Fold()
+            direct, fold = channels.Convolution(slab, mine, folded=even, real=even), Fold()
             if even:
                 units = (np.tile(np.eye(n, dtype=complex), (slab.size, 1, 1)) for n in (2, 3))
                 fold = HalfMesh(slab, Reversal(mirror(slab), *units, None))
