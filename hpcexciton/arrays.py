@@ -58,6 +58,11 @@ def matrix_product(left_kij: Array, right_kjl: Array) -> Array:
     return np.ascontiguousarray(left_kij) @ np.ascontiguousarray(right_kjl)
 
 
+def as_complex(values_x: Array) -> Array:
+    """Pairs of real numbers as complex ones. Complex numbers stay as they are."""
+    return np.ascontiguousarray(values_x).view(np.result_type(values_x.dtype, np.complex64))
+
+
 def real_if_exact(values: Array) -> Array:
     """The real part is copied, since BLAS cannot take every other number."""
     return values if values.imag.any() else np.ascontiguousarray(values.real)

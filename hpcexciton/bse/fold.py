@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Array, as_complex
 from hpcexciton.bse.channels import Convolution
 from hpcexciton.bse.reversal import Reversal
 from hpcexciton.crystal.mesh import Mesh
@@ -54,8 +54,9 @@ class HalfMesh(Fold):
     def __init__(self, slab: Slab, reversal: Reversal) -> None:
         self.reversal, self._team, rows = reversal, slab.team, slab.mesh.shape[0]
         width = slab.mesh.size // rows
-        owned_r = slab.team.shares(half_rows(rows) * width)
-        mine = owned_r[slab.team.rank]
+        self.size = half_rows(rows) * width
+        owned_r = slab.team.shares(self.size)
+        self.points = mine = owned_r[slab.team.rank]
         self._fetch, self._shape = slab.fetch([mine]), (*reversal.shape[:2], mine.stop - mine.start)
         row_k = np.arange(mine.start, mine.stop) // width
         self._weight = np.where(own_mirrors(row_k, rows), 1, np.sqrt(2)).repeat(2)
@@ -71,7 +72,7 @@ class HalfMesh(Fold):
     def unfold(self, folded_xq: Array) -> Array:
         stack, real = folded_xq.shape[:-1], folded_xq.dtype
         folded = folded_xq.reshape(*stack, *self._shape[:2], len(self._weight))
-        half_xcvk = _as_complex(folded * (self._weight / 2).astype(real, copy=False))
+        half_xcvk = as_complex(folded * (self._weight / 2).astype(real, copy=False))
         half_xp = self._fetch.add_up(half_xcvk).reshape(*stack, math.prod(self.reversal.shape))
         return self.reversal.plus_reversed(half_xp)
 
@@ -89,7 +90,7 @@ class HalfMesh(Fold):
         return np.concatenate([self.fold(even_xp) for even_xp in both])
 
     def kernel(self, direct: Convolution, folded_q: Array) -> Array:
-        image_cvk = np.ascontiguousarray(direct(_as_complex(folded_q).reshape(direct.shape)))
+        image_cvk = np.ascontiguousarray(direct(as_complex(folded_q).reshape(direct.shape)))
         if self.reversal.pairing is not None:  # real FFTs would have done this
             self._mirror_rows.make_even(image_cvk)
         return image_cvk.ravel().view(image_cvk.real.dtype)
@@ -130,8 +131,3 @@ class _MirrorRows:
             twice_xp = self._reversal.plus_reversed(rows_xcvk.reshape(*psi_xcvk.shape[:-3], -1))
             for own, there in self._places:
                 psi_xcvk[..., own] = 0.5 * twice_xp.reshape(rows_xcvk.shape)[..., there]
-
-
-def _as_complex(real_x: Array) -> Array:
-    """Pairs of real numbers as complex ones."""
-    return np.ascontiguousarray(real_x).view(np.result_type(real_x.dtype, np.complex64))

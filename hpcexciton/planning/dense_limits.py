@@ -35,8 +35,8 @@ def require_countable(name: str, pairs: int, local: int, dense: bool, excitons: 
     """Refuse the job of the input `name` if a rank's block of vectors would overflow an index."""
     if not (dense or excitons):
         return
-    # Davidson's search space is set in `solvers.slepc`.
-    columns = pairs if dense else min(pairs, 2 * excitons + 12)
+    # Davidson's search space is set in `solvers.davidson`.
+    columns = pairs if dense else min(pairs, 2 * excitons + 16)
     if pairs > MOST_ELEMENTS:
         fix = 'Use a smaller mesh.size, or solver.excitons = 0 with solver.method = "lanczos"'
     elif columns * local > MOST_ELEMENTS:

@@ -84,11 +84,12 @@ def _kernel_bytes(job: Job, factorisation: Factorisation, ranks: int) -> float:
 
 def _lanczos_bytes(job: Job, plan: Plan, ranks: int, vector: float, links: float) -> float:
     guess, axes = plan.basis, len(job.request.axes)
-    running = (3 * axes + 5) * vector + 16 * guess.steps**2
+    folded = vector / 2 if plan.folds else vector
+    running = (3 * axes + 3) * folded + 2 * vector + 16 * guess.steps**2
     if guess.keeps is Keeps.NOTHING:
         return running
     size, word = axes * guess.stored, np.dtype(job.dtype).itemsize
-    stored = (size + 1.5 * at_once(vector * word / 16)) * vector * word / 16
+    stored = ((size + 1.5 * at_once(vector * word / 16)) * folded + 4 * vector) * word / 16
     return running + links + stored + _matrix_bytes(job, size, ranks)
 
 

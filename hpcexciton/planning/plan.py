@@ -1,10 +1,16 @@
 """What is worked out before a job starts: its gap, its kernel, its basis and its time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from hpcexciton.bse.bands import solve_bands
+from hpcexciton.bse.channels import Channels
 from hpcexciton.bse.factors import Factorisation, factorise
+from hpcexciton.bse.reversal import find_reversal
+from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.parallel.slab import Slab
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.basis import Guess, Keeps, guess_basis
 from hpcexciton.planning.gaps import Survey, survey
@@ -18,6 +24,7 @@ class Plan:
     factorisation: Factorisation | None  # the dense route needs one only for the third order
     basis: Guess
     basis_size: int  # the length of one Bloch state
+    folds: bool  # whether time reversal is likely to halve the solvers' vectors
 
 
 def factors_for(job: Job) -> Factorisation | None:
@@ -27,6 +34,18 @@ def factors_for(job: Job) -> Factorisation | None:
     return factorise(job.model, job.mesh, job.window, job.potential, *accuracy)
 
 
+def _has_reversal(job: Job) -> bool:
+    """Tried on a small mesh. It has the job's special points, since that is where a window most
+    often cuts a degeneracy."""
+    model = job.model
+    shape = tuple(min(n, {1: 5, 2: 4, 3: 3, 6: 6}[math.gcd(n, 6)]) for n in job.mesh.shape)
+    bands = solve_bands(model, Slab(Mesh(model.lattice, shape), Team()), job.window)
+    apart_eh = np.linalg.norm(model.sites_sa[:, None] - model.sites_sa, axis=2)
+    factors = model.amplitudes(bands.conduction), model.amplitudes(bands.valence)
+    with np.errstate(all="ignore"):  # a metal is refused by the survey
+        return find_reversal(bands, Channels(*factors, apart_eh[..., None])) is not None
+
+
 def make_plan(job: Job, team: Team) -> Plan:
     def look_at_bands() -> tuple[Survey, int]:
         found = survey(job.model, job.window, job.source)
@@ -34,11 +53,13 @@ def make_plan(job: Job, team: Team) -> Plan:
             np.zeros((1, job.model.lattice.dimension)), job.window
         ).coeff_kng.shape[2]
 
-    def factors() -> Factorisation | None:
-        return None if job.dense and not job.request.third_order.processes else factors_for(job)
+    def look_at_kernel() -> tuple[Factorisation | None, bool]:
+        if job.dense:
+            return factors_for(job) if job.request.third_order.processes else None, False
+        return factors_for(job), job.potential is not None and _has_reversal(job)
 
-    (found, basis_size), factorisation = team.side_by_side(look_at_bands, factors)
-    return Plan(found, factorisation, guess_basis(job, found), basis_size)
+    (found, basis_size), (factors, folds) = team.side_by_side(look_at_bands, look_at_kernel)
+    return Plan(found, factors, guess_basis(job, found), basis_size, folds)
 
 
 def seconds(job: Job, plan: Plan, ranks: int) -> float:

@@ -19,7 +19,7 @@ from hpcexciton.parallel.team import Team
 from hpcexciton.storage import disk, hdf5
 
 FIRST = "bands"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 COSTLY = 5.0  # s: a stage is saved if more work than this is at risk when it ends
 
 Pieces = Callable[[], Iterable[tuple[str, hdf5.Fields]]]

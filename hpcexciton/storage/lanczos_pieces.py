@@ -1,18 +1,20 @@
 """A Lanczos run in progress, as the pieces of a checkpoint."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Array, as_complex
 from hpcexciton.bse.bands import Bands
+from hpcexciton.bse.fold import HalfMesh
 from hpcexciton.solvers.lanczos import Lanczos
 from hpcexciton.solvers.vectors import CHUNK, Vectors
 from hpcexciton.storage.checkpoint import Checkpoint
-from hpcexciton.storage.hdf5 import Field, Fields
-from hpcexciton.storage.packing import pack_chains, pack_vectors, unpack_chains, unpack_vectors
+from hpcexciton.storage.hdf5 import Field, Fields, Split
+from hpcexciton.storage.packing import by_k, pack_chains, read, unpack_chains
 
 
 class LanczosPieces:
@@ -20,7 +22,11 @@ class LanczosPieces:
     changes every chunk, and so gives them new names."""
 
     def __init__(self, name: str, lanczos: Lanczos, bands: Bands, checkpoint: Checkpoint) -> None:
-        self.name, self.lanczos, self.bands = f"{name}-lanczos", lanczos, bands
+        self.name, self.lanczos, fold = f"{name}-lanczos", lanczos, lanczos.fold
+        self._split = split = (
+            Split(3, fold.points, fold.size) if isinstance(fold, HalfMesh) else by_k(bands.slab, 3)
+        )
+        self._shape = (*bands.shape[:2], split.part.stop - split.part.start)
         self._checkpoint = checkpoint
         self._saved: set[str] = set()
 
@@ -29,10 +35,14 @@ class LanczosPieces:
         return [f"{self.name}-{a}-{compressed}-{number}" for number in range(count // CHUNK)]
 
     def _pack(self, folded_xq: Array) -> Field:
-        return pack_vectors(self.lanczos.fold.unfold(folded_xq), self.bands)
+        shape = len(folded_xq), *self._shape
+        return Field(as_complex(folded_xq).reshape(shape), split=self._split)
 
     def _unpack(self, dataset: Any) -> Array:
-        return self.lanczos.fold.fold(unpack_vectors(dataset, self.bands))
+        if dataset.shape[3] != self._split.total:
+            raise OSError("its vectors were folded by another symmetry")
+        found_xq = read(dataset, self._split).reshape(len(dataset), math.prod(self._shape))
+        return found_xq.view(found_xq.real.dtype) if self.lanczos.fold.dtype is float else found_xq
 
     def __call__(self) -> Iterator[tuple[str, Fields]]:
         lanczos, needed = self.lanczos, set()

@@ -36,10 +36,10 @@ def pack_vectors(vectors_np: Array, bands: Bands) -> Field:
 
 
 def unpack_vectors(dataset: Any, bands: Bands) -> Array:
-    return _read(dataset, by_k(bands.slab, 3)).reshape(len(dataset), bands.transition_cvk.size)
+    return read(dataset, by_k(bands.slab, 3)).reshape(len(dataset), bands.transition_cvk.size)
 
 
-def _read(dataset: Any, split: Split) -> Array:
+def read(dataset: Any, split: Split) -> Array:
     return (
         dataset[split.index]
         if dataset.size
@@ -55,7 +55,7 @@ def pack_bands(bands: Bands) -> Fields:
 
 
 def unpack_bands(file: Any, slab: Slab) -> Solution:
-    return Solution(*(_read(file[field.name], by_k(slab)) for field in fields(Solution)))
+    return Solution(*(read(file[field.name], by_k(slab)) for field in fields(Solution)))
 
 
 def pack_channels(channels: Channels, slab: Slab) -> Fields:
@@ -67,8 +67,8 @@ def pack_channels(channels: Channels, slab: Slab) -> Fields:
 
 
 def unpack_channels(file: Any, slab: Slab) -> Channels:
-    electron_kce, hole_kvh = (_read(file[name], by_k(slab)) for name in ("electron", "hole"))
-    return Channels(electron_kce, hole_kvh, _read(file["potential"], by_k(slab, 2)))
+    electron_kce, hole_kvh = (read(file[name], by_k(slab)) for name in ("electron", "hole"))
+    return Channels(electron_kce, hole_kvh, read(file["potential"], by_k(slab, 2)))
 
 
 def pack_states(states: States, bands: Bands) -> Fields:
