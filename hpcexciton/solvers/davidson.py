@@ -16,6 +16,8 @@ BLOCK = 4  # states that are improved at one time
 SPARE = 2  # guesses beyond the states that are wanted
 MOST_ROUNDS = 500  # for each state
 DEPENDENT = 1e-10  # a direction with less of its squared length left is round-off
+HIDDEN = 1e-3  # the amplitude with which a state below the limit can go unseen
+FINEST = 5e-6  # eV: a residual that single precision can still reach
 
 
 def _room(guesses: int) -> int:
@@ -84,10 +86,12 @@ def lowest_states(
     guess_nq: Array,
     count: int,
     residual: float,
+    limit: float = np.inf,
 ) -> tuple[Array, Array]:
     """The lowest `count` states, or none if they do not converge. It takes `SPARE` more guesses.
 
     `precondition` takes residuals and their energies, and applies roughly (H − E)⁻¹ to each.
+    A state above `limit` is followed until it is clear that it hides none below.
     """
     space = _Space(team, hamiltonian, guess_nq)
     space.add(guess_nq)
@@ -99,7 +103,9 @@ def lowest_states(
         state_nq, rest_nq = space.combined(ritz_sn[:, tried_n])
         rest_nq -= energy_n[tried_n, None] * state_nq
         squared_n = team.sum([np.vdot(rest_q, rest_q).real for rest_q in rest_nq])
-        far_n = squared_n > residual**2
+        above_n = energy_n[tried_n] - limit
+        clear_n = np.maximum(HIDDEN * above_n, min(residual, FINEST))
+        far_n = np.sqrt(squared_n) > np.where(above_n > 0, clear_n, residual)
         if len(tried_n) == count and not far_n.any():
             return energy_n[:count], state_nq
         open_n = np.concatenate([tried_n[far_n], open_n[BLOCK:]])

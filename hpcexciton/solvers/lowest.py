@@ -55,7 +55,7 @@ def lowest_excitons(
     if not len(state_nq):
         return States(np.zeros(0), hamiltonian.fold.unfold(state_nq), np.inf)
     states = _polish(hamiltonian, _through_slepc(hamiltonian, edge, state_nq, 0.7 * residual))
-    return states if is_complete else replace(states, residual=np.inf)
+    return states.lowest(count) if is_complete else replace(states, residual=np.inf)
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,18 @@ class _Edge:
         return edge
 
     def inverse(self, transition_x: Array, energy: float | None = None) -> Array:
-        """1/(ε − E), with E held well below the gap. By default it is the lowest exciton's."""
-        below = self.binding if energy is None else max(self.gap - energy, self.binding / 2)
+        """1/(ε − E), with E held well below the gap: one above it is mirrored, so that there is
+        no pole. By default it is the lowest exciton's."""
+        below = self.binding if energy is None else max(abs(self.gap - energy), self.binding / 2)
         return 1 / (transition_x - (self.gap - below))
 
 
 def _guesses(hamiltonian: Hamiltonian, edge: _Edge, count: int, random: Generator) -> Array:
-    """Random folded vectors, which lean towards the gap."""
-    fold, weight_q = hamiltonian.fold, edge.inverse(hamiltonian.energy_q) ** 3
+    """Random folded vectors. They lean towards the gap, but spread over enough pairs to differ."""
+    team, fold, energy_q = hamiltonian.slab.team, hamiltonian.fold, hamiltonian.energy_q
+    lowest_x = np.sort(np.concatenate(team.collect(np.sort(energy_q)[: 2 * count])))
+    reach = max(edge.binding, lowest_x[2 * count - 1] - edge.gap)
+    weight_q = edge.inverse(energy_q, edge.gap - reach) ** 3
     reals = len(weight_q) * (1 if fold.dtype is float else 2)
     guess_nq = random.normal(size=(count, reals)).view(fold.dtype) * weight_q
     fold.clean(guess_nq)
@@ -106,7 +110,7 @@ def _search(
     random vectors, with the known states moved away, until it finds only a higher level.
     """
     team, fold, energy_q = hamiltonian.slab.team, hamiltonian.fold, hamiltonian.energy_q
-    away = team.max(energy_q.max(initial=edge.gap)) - edge.gap + edge.binding
+    top = team.max(energy_q.max(initial=edge.gap)) + edge.binding
     random = np.random.default_rng(team.rank)
     energy_n: Array = np.zeros(0)
     state_nq: Array = np.zeros((0, len(energy_q)), fold.dtype)
@@ -115,6 +119,7 @@ def _search(
         advance(0.7 * min(len(energy_n) / count, 1))
         image_q = hamiltonian.on_folded(psi_q)
         if len(state_nq):
+            away = top - min(energy_n[0], edge.gap)
             image_q += away * team.sum(state_nq @ psi_q.conj()).conj() @ state_nq
         return image_q
 
@@ -124,20 +129,15 @@ def _search(
         fold.clean(rest_nq)
         return rest_nq
 
-    search = partial(davidson.lowest_states, team, deflated, precondition)
     while True:
         wanted = max(count - len(energy_n), 1)
         guess_nq, limit = _guesses(hamiltonian, edge, wanted + davidson.SPARE, random), np.inf
         if len(energy_n) >= count:
             room = len(energy_n) < count + MOST_PARTNERS
             limit = energy_n[whole_levels(energy_n, count) - 1] + (1 if room else -1) * DEGENERATE
-            # A rough answer is enough, if it lies well above the known states.
-            rough = 2e-3 * edge.binding
-            new_n, new_nq = search(guess_nq, 1, rough)
-            if len(new_n) and new_n[0] - 10 * rough > limit:
-                break
-            guess_nq[: len(new_nq)] = new_nq
-        new_n, new_nq = search(guess_nq, wanted, residual)
+        new_n, new_nq = davidson.lowest_states(
+            team, deflated, precondition, guess_nq, wanted, residual, limit
+        )
         if not len(new_n):
             return state_nq, False
         if new_n[0] > limit:

@@ -5,7 +5,8 @@ import pytest
 
 from hpcexciton.parallel.team import Team
 from hpcexciton.solvers import davidson, slepc
-from tests.helpers import HONEYCOMB, compute
+from tests.helpers import HONEYCOMB, compute, site_model
+from tests.oracles.crystals import honeycomb
 
 
 def searched(dtype, count, residual):
@@ -54,10 +55,31 @@ def test_the_rows_that_hold_both_k_and_minus_k_add_no_states(monkeypatch, size):
     assert found.exciton_energy == pytest.approx(exact.exciton_energy, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("crystal", "size", "epsilon", "count"),
+    [
+        pytest.param(honeycomb(hops=(0, 0, 0)), 19, 1.0, 13, id="flat bands"),
+        pytest.param(honeycomb(hops=(-0.1,) * 3), 19, 2.5, 20, id="bound by more than their width"),
+        pytest.param(honeycomb(hops=(-5,) * 3, onsite=1.5), 21, 1e3, 30, id="few pairs at the gap"),
+        pytest.param(honeycomb(), 20, 1e3, 13, id="a level close above the last"),
+    ],
+)
+def test_awkward_spectra_are_found_whole(monkeypatch, crystal, size, epsilon, count):
+    monkeypatch.setattr(slepc, "obstacle", lambda team: "it would mend a wrong start")
+    changes = {"interaction_epsilon": epsilon, "response_processes": ["linear"]}
+    exact, found = (
+        compute(site_model(crystal), size, solver_method=method, solver_excitons=count, **changes)
+        for method in ("dense", "lanczos")
+    )
+    assert found.exciton_energy == pytest.approx(exact.exciton_energy, abs=1e-5)
+
+
 def test_slepc_finishes_states_that_are_left_rough(monkeypatch):
     model, changes = {"preset": "mos2"}, {"solver_excitons": 4, "response_processes": ["linear"]}
     usual, search = compute(model, 18, **changes), davidson.lowest_states
-    monkeypatch.setattr(davidson, "lowest_states", lambda *given: search(*given[:-1], 3e-3))
+    monkeypatch.setattr(
+        davidson, "lowest_states", lambda *given: search(*given[:5], 3e-3, given[6])
+    )
     finished = compute(model, 18, **changes)
     assert finished.converged
     assert finished.exciton_energy == pytest.approx(usual.exciton_energy, abs=1e-6)
