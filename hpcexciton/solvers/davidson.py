@@ -14,7 +14,7 @@ from hpcexciton.parallel.team import Team
 
 BLOCK = 4  # states that are improved at one time
 SPARE = 2  # guesses beyond the states that are wanted
-MOST_ROUNDS = 500  # for each state
+MOST_ROUNDS = 500  # for each guess
 DEPENDENT = 1e-10  # a direction with less of its squared length left is round-off
 HIDDEN = 1e-3  # the amplitude with which a state below the limit can go unseen
 FINEST = 5e-6  # eV: a residual that single precision can still reach
@@ -96,7 +96,7 @@ def lowest_states(
     space = _Space(team, hamiltonian, guess_nq)
     space.add(guess_nq)
     open_n, last_sn = np.arange(count), np.zeros((0, 0))
-    for _ in range(MOST_ROUNDS * count):
+    for _ in range(MOST_ROUNDS * len(guess_nq)):
         energy_n, ritz_sn = team.on_root(partial(np.linalg.eigh, space.matrix_ss))
         # When none is left open, all are checked again, since each step moves them all.
         tried_n = open_n[:BLOCK] if len(open_n) else np.arange(count)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from hpcexciton.arrays import Array
+from hpcexciton.arrays import Array, adjoint
 from hpcexciton.bse.hamiltonian import Hamiltonian
 from hpcexciton.solvers import davidson, fallback, slepc
 
@@ -85,15 +85,21 @@ class _Edge:
         return 1 / (transition_x - (self.gap - below))
 
 
-def _guesses(hamiltonian: Hamiltonian, edge: _Edge, count: int, random: Generator) -> Array:
-    """Random folded vectors. They lean towards the gap, but spread over enough pairs to differ."""
+def _guesses(
+    hamiltonian: Hamiltonian, edge: _Edge, count: int, known_nq: Array, random: Generator
+) -> Array:
+    """Random folded vectors, orthogonal to the known states. They lean towards the gap, but
+    spread over enough pairs to differ from those states and from each other."""
     team, fold, energy_q = hamiltonian.slab.team, hamiltonian.fold, hamiltonian.energy_q
-    lowest_x = np.sort(np.concatenate(team.collect(np.sort(energy_q)[: 2 * count])))
-    reach = max(edge.binding, lowest_x[2 * count - 1] - edge.gap)
-    weight_q = edge.inverse(energy_q, edge.gap - reach) ** 3
-    reals = len(weight_q) * (1 if fold.dtype is float else 2)
-    guess_nq = random.normal(size=(count, reals)).view(fold.dtype) * weight_q
+    spread = 2 * (count + len(known_nq))
+    lowest_x = np.sort(np.concatenate(team.collect(np.sort(energy_q)[:spread])))
+    reach = max(edge.binding, lowest_x[spread - 1] - edge.gap)
+    reals = len(energy_q) * (1 if fold.dtype is float else 2)
+    guess_nq: Array = random.normal(size=(count, reals)).view(fold.dtype)
+    guess_nq *= edge.inverse(energy_q, edge.gap - reach) ** 3
     fold.clean(guess_nq)
+    if len(known_nq):
+        guess_nq -= team.sum(known_nq @ adjoint(guess_nq)).conj().T @ known_nq
     return guess_nq
 
 
@@ -131,7 +137,8 @@ def _search(
 
     while True:
         wanted = max(count - len(energy_n), 1)
-        guess_nq, limit = _guesses(hamiltonian, edge, wanted + davidson.SPARE, random), np.inf
+        guess_nq = _guesses(hamiltonian, edge, wanted + davidson.SPARE, state_nq, random)
+        limit = np.inf
         if len(energy_n) >= count:
             room = len(energy_n) < count + MOST_PARTNERS
             limit = energy_n[whole_levels(energy_n, count) - 1] + (1 if room else -1) * DEGENERATE
@@ -155,7 +162,7 @@ def _through_slepc(
     team, count = hamiltonian.slab.team, len(state_nq)
     if slepc.obstacle(team):
         return hamiltonian.fold.unfold(state_nq)
-    spare_nq = _guesses(hamiltonian, edge, 1, np.random.default_rng([team.rank, 1]))
+    spare_nq = _guesses(hamiltonian, edge, 1, state_nq, np.random.default_rng([team.rank, 1]))
     guess_np = hamiltonian.fold.unfold(np.r_[state_nq, spare_nq])
     precondition = partial(np.multiply, edge.inverse(hamiltonian.transition_cvk.ravel()))
     _, state_np = slepc.lowest_states(team, hamiltonian, precondition, guess_np, count, residual)

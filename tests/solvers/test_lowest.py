@@ -61,6 +61,7 @@ def test_the_rows_that_hold_both_k_and_minus_k_add_no_states(monkeypatch, size):
         pytest.param(honeycomb(hops=(0, 0, 0)), 19, 1.0, 13, id="flat bands"),
         pytest.param(honeycomb(hops=(-0.1,) * 3), 19, 2.5, 20, id="bound by more than their width"),
         pytest.param(honeycomb(hops=(-5,) * 3, onsite=1.5), 21, 1e3, 30, id="few pairs at the gap"),
+        pytest.param(honeycomb(hops=(-5,) * 3, onsite=1.5), 25, 1e3, 13, id="far above the gap"),
         pytest.param(honeycomb(), 20, 1e3, 13, id="a level close above the last"),
     ],
 )
