@@ -160,12 +160,13 @@ def projection() -> None:
         tiling = choose_tiling(sites, (c, v), rows, width, ranks)
         e, h = (part.stop - part.start for part in tiling.tile(0))
         sharing = ranks // tiling.groups
-        points, own = -(-rows // sharing) * width, width**2 / ranks
+        points, own = -(-rows // sharing) * width, rows * width / ranks
         # ψ goes out to each group, and each rank returns its result to the owners of its rows.
-        messages = tiling.groups + -(-points // own) + 2 * (sharing - 1) + 2
-        sent = 8 * (
-            c * v * (tiling.groups * own + points + 2 * own) + 2 * e * h * points * (sharing > 1)
-        )
+        messages = tiling.groups + -(-points // own) + 2 * (sharing - 1)
+        sent = 8 * (c * v * (tiling.groups * own + points) + 2 * e * h * points * (sharing > 1))
+        # The owners of a row that holds both k and −k swap their parts, in double precision.
+        partners = -(-width // own) - 1
+        messages, sent = messages + partners, sent + 16 * c * v * own * partners
         times = per_channel * e * h * points, 1e-6 * messages, sent / 1e10
         work, *rest = (f"{1e3 * seconds:.2f}" for seconds in times)
         row(ranks, f"{tiling.groups} × {sharing}", work, f"{messages:.0f}", *rest)
