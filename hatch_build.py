@@ -1,4 +1,4 @@
-"""Compiles the kernel's products as the package is built. Without a compiler, NumPy does them."""
+"""Compiles the C files as the package is built. Without a compiler, libraries do their work."""
 
 import hashlib
 import os
@@ -10,7 +10,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-SOURCES = "hpcexciton/*/*.c"
+SOURCES, HEADER = "hpcexciton/*/*.c", "hpcexciton/lanes.h"
 # No -march: login and compute nodes may differ, so the library asks the CPU at run time.
 FLAGS = "-O3", "-ffp-contract=fast", "-fPIC", "-shared"
 
@@ -21,7 +21,8 @@ class CompileProducts(BuildHookInterface):
             self._compile(source, version, build_data)
 
     def _compile(self, source: Path, version: str, build_data: dict[str, Any]) -> None:
-        digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
+        text = source.read_bytes() + Path(self.root, HEADER).read_bytes()
+        digest = hashlib.sha256(text).hexdigest()[:12]
         library = source.with_name(f"_{source.stem}-{digest}.so")  # as `load_library` looks for it
         # A running job may have the library loaded, so it is replaced and not written over.
         draft = library.with_suffix(f".{os.getpid()}.so")
@@ -30,7 +31,7 @@ class CompileProducts(BuildHookInterface):
             subprocess.run([*compiler, *FLAGS, str(source), "-o", str(draft)], check=True)
             draft.replace(library)
         except (OSError, subprocess.CalledProcessError) as error:
-            self.app.display_warning(f"{source} was not compiled, so NumPy takes over: {error}")
+            self.app.display_warning(f"{source} was not compiled, so slower code takes over: {error}")
             return
         for stale in set(source.parent.glob(f"_{source.stem}-{'?' * len(digest)}.so")) - {library}:
             stale.unlink()

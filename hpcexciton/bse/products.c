@@ -1,38 +1,11 @@
 /* Small complex matrix products at every k-point, for products.py, which documents them.
  *
- * A vector register holds one matrix element at several neighbouring k-points, with the real
- * and imaginary parts in separate registers. So matrices of any shape fill the registers.
- * The file includes itself, once for each precision and size of register. It is compiled for the
- * plainest CPU of its family, and asks the CPU that it runs on for wider instructions.
+ * A register holds one matrix element at several neighbouring k-points, so matrices of any shape
+ * fill the registers.
  */
 #ifndef REAL
 
 #include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
-
-#define INLINE static inline __attribute__((always_inline))
-
-enum { PLAIN, AVX2, AVX512 };
-
-#if defined(__x86_64__)
-#define USING(instructions) __attribute__((target(instructions)))
-int widest(void)
-{
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma"))
-        return PLAIN;
-    return __builtin_cpu_supports("avx512f") ? AVX512 : AVX2;
-}
-#else
-#define USING(instructions)
-int widest(void) { return PLAIN; }
-#endif
-
-#if defined(__clang__)
-#define SHUFFLE(x, y, ...) __builtin_shufflevector(x, y, __VA_ARGS__)
-#else
-#define SHUFFLE(x, y, ...) __builtin_shuffle(x, y, (NAME(Mask)){__VA_ARGS__})
-#endif
 
 /* out[a, n, i, l, k] = sum over t of weight[t, a] left[t, i, j, k] middle[n, j, m, k'] right[t, m, l, k] */
 typedef struct {
@@ -45,42 +18,8 @@ typedef struct {
     int64_t transposed, conjugate_in, conjugate_out, add, wide;
 } Task;
 
-/* The shuffles that part real from imaginary and join them again, for 4, 8 and 16 lanes. */
-#define EVEN_4 0, 2, 4, 6
-#define EVEN_8 EVEN_4, 8, 10, 12, 14
-#define EVEN_16 EVEN_8, 16, 18, 20, 22, 24, 26, 28, 30
-#define ODD_4 1, 3, 5, 7
-#define ODD_8 ODD_4, 9, 11, 13, 15
-#define ODD_16 ODD_8, 17, 19, 21, 23, 25, 27, 29, 31
-#define JOIN_4(re, im) re, im, re + 1, im + 1
-#define JOIN_8(re, im) JOIN_4(re, im), JOIN_4(re + 2, im + 2)
-#define JOIN_16(re, im) JOIN_8(re, im), JOIN_8(re + 4, im + 4)
-#define PASTE(a, b) a##b
-#define SIZED(name, lanes) PASTE(name##_, lanes)
-
-#define REAL float
-#define WHOLE int32_t
-#define LANES 8
-#define NAME(name) name##_single_8
-#define INSTRUCTIONS "avx2,fma"
-#include "products.c"
-#define LANES 16
-#define NAME(name) name##_single_16
-#define INSTRUCTIONS "avx512f"
-#include "products.c"
-#undef REAL
-#undef WHOLE
-
-#define REAL double
-#define WHOLE int64_t
-#define LANES 4
-#define NAME(name) name##_double_4
-#define INSTRUCTIONS "avx2,fma"
-#include "products.c"
-#define LANES 8
-#define NAME(name) name##_double_8
-#define INSTRUCTIONS "avx512f"
-#include "products.c"
+#define TEMPLATE "bse/products.c"
+#include "../lanes.h"
 
 /* Complex values times real weights. NumPy would make the weights complex first. */
 #define SCALE(name, real) \
@@ -94,14 +33,8 @@ SCALE(scale_double, double)
 
 #else
 
-#define REGISTER (LANES * sizeof(REAL))
-#define Lanes NAME(Lanes)
-#define Element NAME(Element)
 #define Matrix NAME(Matrix)
 
-typedef REAL Lanes __attribute__((vector_size(REGISTER), aligned(sizeof(REAL)), may_alias));
-typedef WHOLE NAME(Mask) __attribute__((vector_size(REGISTER)));
-typedef struct { Lanes re, im; } Element;
 typedef struct { const Element *at; int64_t down, across; } Matrix;
 
 /* One or two rows and columns of x y, which stay in registers while they are summed. */
@@ -173,8 +106,8 @@ INLINE void NAME(load)(const Task *task, int64_t n, int64_t t, int64_t first, in
                     memcpy((REAL *)gathered + 2 * lane, row + 2 * point[lane], 2 * sizeof(REAL));
                 pair = gathered;
             }
-            to->re = SHUFFLE(pair[0], pair[1], SIZED(EVEN, LANES));
-            to->im = sign * SHUFFLE(pair[0], pair[1], SIZED(ODD, LANES));
+            to->re = EVEN(pair[0], pair[1]);
+            to->im = sign * ODD(pair[0], pair[1]);
         }
 }
 
@@ -187,8 +120,7 @@ INLINE void NAME(store)(const Task *task, int64_t a, int64_t n, int64_t first, i
                 + 2 * (a * task->out_a + n * task->out_n + i * task->out_i + l * task->out_l + first);
             const Lanes re = from->re, im = sign * from->im;
             if (count == LANES) {
-                Lanes *pair = (Lanes *)to, low = SHUFFLE(re, im, SIZED(JOIN, LANES)(0, LANES));
-                Lanes high = SHUFFLE(re, im, SIZED(JOIN, LANES)(LANES / 2, 3 * LANES / 2));
+                Lanes *pair = (Lanes *)to, low = LOW(re, im), high = HIGH(re, im);
                 __builtin_prefetch(pair + 4, 1);
                 if (task->add)
                     low += pair[0], high += pair[1];
@@ -269,7 +201,4 @@ int NAME(sandwich)(const Task *task)
     return 0;
 }
 
-#undef LANES
-#undef NAME
-#undef INSTRUCTIONS
 #endif

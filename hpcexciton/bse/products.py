@@ -6,7 +6,6 @@ go to BLAS, one k-point at a time.
 """
 
 import ctypes
-import hashlib
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,8 @@ import numpy as np
 import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array, as_complex, product
+from hpcexciton.native import AVX512, PLAIN, aligned_zeros, instructions, load_library, precision
 
-PLAIN, AVX2, AVX512 = range(3)  # as in products.c
-WIDEST = AVX512  # the tests lower this, to try the code for older CPUs
 LARGE = 48  # rows and columns from which BLAS wins, though k must be moved to the front for it
 
 
@@ -40,28 +38,14 @@ def compiled() -> ctypes.CDLL | None:
     return load_library(Path(__file__).with_suffix(".c"))
 
 
-def load_library(source: Path) -> ctypes.CDLL | None:
-    """A compiled C file. Its name holds a hash of its source, so a stale one is never loaded."""
-    try:
-        digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
-        return ctypes.CDLL(str(source.with_name(f"_{source.stem}-{digest}.so")))
-    except OSError:
-        return None
-
-
-def _instructions() -> int:
-    library = compiled()
-    return PLAIN if library is None else min(library.widest(), WIDEST)
-
-
 def path_in_use() -> str:
     if compiled() is None:
         return "NumPy"
-    return ("compiled", "compiled, AVX2", "compiled, AVX-512")[_instructions()]
+    return ("compiled", "compiled, AVX2", "compiled, AVX-512")[instructions(compiled())]
 
 
 def _routine(name: str, dtype: Any) -> Any:
-    return getattr(compiled(), name.format("single" if dtype == np.complex64 else "double"))
+    return getattr(compiled(), name.format(precision(dtype)))
 
 
 def is_large(rows: int, columns: int) -> bool:
@@ -75,7 +59,7 @@ class Factors:
         self.terms, (self.points, self.rows, self.columns) = terms, shape
         self.dtype, real = np.dtype(dtype), np.finfo(dtype).dtype
         # The last register is padded, which costs too much if the points fill only a few.
-        wide = _instructions() == AVX512 and self.points >= 64
+        wide = instructions(compiled()) == AVX512 and self.points >= 64
         self.lanes = (64 if wide else 32) // real.itemsize
         self.is_large = is_large(self.rows, self.columns)
         if self.is_large:
@@ -84,7 +68,7 @@ class Factors:
             self.data = np.zeros((terms, self.rows, self.columns, self.points), dtype)
         else:
             blocks = -(-self.points // self.lanes)
-            self.data = _aligned((blocks, terms, self.rows, self.columns, 2, self.lanes), real)
+            self.data = aligned_zeros((blocks, terms, self.rows, self.columns, 2, self.lanes), real)
 
     @classmethod
     def of(cls, matrix_kij: Array, dtype: Any) -> "Factors":
@@ -128,13 +112,6 @@ class Factors:
             filled_ijbl = lanes_ijbl[:, :, :whole]
             filled_ijbl[...] = values_ijk[..., : whole * self.lanes].reshape(filled_ijbl.shape)
             lanes_ijbl[:, :, whole:, :rest] = values_ijk[:, :, None, whole * self.lanes :]
-
-
-def _aligned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that begin on a cache line, so that no register straddles two."""
-    size = int(np.prod(shape)) * dtype.itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def sandwich(
@@ -191,7 +168,7 @@ def sandwich(
         *(a, n, t, i, j, m, l, k, some.terms),
         *[stride // size for stride in middle_njmk.strides[:3] + out_anilk.strides[:4]],
         # L† M R† is the conjugate of Lᵀ M* Rᵀ.
-        *(adjoint, adjoint != conjugate, adjoint, add, _instructions() != PLAIN),
+        *(adjoint, adjoint != conjugate, adjoint, add, instructions(compiled()) != PLAIN),
     )
     if _routine(f"sandwich_{{}}_{some.lanes}", some.dtype)(ctypes.byref(task)):
         raise MemoryError

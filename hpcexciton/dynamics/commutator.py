@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, batches, matrix_product
-from hpcexciton.bse.products import load_library
+from hpcexciton.native import load_library
 
 BATCH = 2**14  # matrix elements that are unpacked at a time
 ONCE, TWICE, PURIFY = range(3)  # as in commutator.c

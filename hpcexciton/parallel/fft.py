@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from ducc0.fft import c2c, c2r, r2c
 
 from hpcexciton.arrays import Array, end_to_end
+from hpcexciton.native import aligned_zeros
 from hpcexciton.parallel.team import Team
+from hpcexciton.parallel.transforms import Transform, from_real, in_place, to_real
 
 EVERY = slice(None)
 
@@ -61,52 +62,71 @@ class Fft:
         self, layout: FftLayout, count: int, dtype: Any = complex, threads: int = 1
     ) -> None:
         self.layout, self.threads, rows = layout, threads, layout.rows.stop - layout.rows.start
-        self._grid = np.zeros((count, rows, *layout.shape[1:]), dtype)
+        self._grid = aligned_zeros((count, rows, *layout.shape[1:]), dtype)
         self.values_sk = self._grid.reshape(count, rows * layout.width)
         self._transpose = _Transpose(layout, self._grid.reshape(count, rows, layout.width))
         self.cells_isj = turned_isj = self._transpose.turned_isj
         if layout.half:
             shape, real = (layout.shape[0], *turned_isj.shape[1:]), np.finfo(dtype).dtype
             self.cells_isj = self.like_cells(shape, real)
+        self._plans: dict[tuple[range, bool], list[Transform]] = {}
 
     def like_cells(self, shape: tuple[int, ...], dtype: Any) -> Array:
         """Zeros (i, s, j), in the order in memory that `cells_isj` has."""
         if self.layout.team.size > 1:
-            return np.zeros(shape, dtype)
-        return np.zeros((shape[1], shape[0], shape[2]), dtype).swapaxes(0, 1)
+            return aligned_zeros(shape, dtype)
+        return aligned_zeros((shape[1], shape[0], shape[2]), dtype).swapaxes(0, 1)
 
     def to_cells(self, some: slice = EVERY) -> Array:
         """f(R) = Σ_k exp(ik·R) f(k), from `values_sk` (which is lost) to `cells_isj`. Only `some`
         of the functions are transformed, and the others mean nothing afterwards."""
-        self._within_rows(some, forward=False)
-        self._transpose.to_columns()
-        self._along_columns(some, forward=False)
+        for step in self._plan(some, forward=False):
+            step()
         return self.cells_isj
 
     def to_mesh(self, some: slice = EVERY) -> Array:
         """f(k) = Σ_R exp(−ik·R) f(R), from `cells_isj` (which is lost) to `values_sk`."""
-        self._along_columns(some, forward=True)
-        self._transpose.to_rows()
-        self._within_rows(some, forward=True)
+        for step in self._plan(some, forward=True):
+            step()
         return self.values_sk
 
-    def _within_rows(self, some: slice, forward: bool) -> None:
-        if (grid := self._grid[some]).size and grid.ndim > 2:  # a chain's rows are single points
-            axes = tuple(range(2, grid.ndim))
-            c2c(grid, axes, forward, out=grid, nthreads=self.threads)
+    def _plan(self, some: slice, forward: bool) -> list[Transform]:
+        key = range(len(self._grid))[some], forward
+        if key not in self._plans:
+            rows, columns = self._within_rows(some, forward), self._along_columns(some, forward)
+            self._plans[key] = (
+                [*columns, self._transpose.to_rows, *rows]
+                if forward
+                else [*rows, self._transpose.to_columns, *columns]
+            )
+        return self._plans[key]
 
-    def _along_columns(self, some: slice, forward: bool) -> None:
-        cells_isj = self.cells_isj[:, some]
-        if not cells_isj.size:
-            return
+    def _within_rows(self, some: slice, forward: bool) -> list[Transform]:
+        grid, shape = self._grid[some], self.layout.shape
+        assert grid.flags.c_contiguous  # or its reshapes would be copies
+        return [
+            in_place(grid.reshape(-1, shape[d], math.prod(shape[d + 1 :])), forward, self.threads)
+            for d in range(1, len(shape))
+            if grid.size
+        ]
+
+    def _along_columns(self, some: slice, forward: bool) -> list[Transform]:
+        if not self.cells_isj[:, some].size:
+            return []
+        cells_pil, turned_pil = (
+            self._in_planes(x[:, some]) for x in (self.cells_isj, self._transpose.turned_isj)
+        )
         if not self.layout.half:
-            c2c(cells_isj, (0,), forward, out=cells_isj, nthreads=self.threads)
-            return
-        turned_isj = self._transpose.turned_isj[:, some]
+            return [in_place(cells_pil, forward, self.threads)]
         if forward:
-            r2c(cells_isj, (0,), out=turned_isj, nthreads=self.threads)
-        else:
-            c2r(turned_isj, (0,), len(cells_isj), False, out=cells_isj, nthreads=self.threads)
+            return [from_real(cells_pil, turned_pil, self.threads)]
+        return [to_real(turned_pil, cells_pil, self.threads)]
+
+    def _in_planes(self, array_isj: Array) -> Array:
+        """A view (plane, i, line), with all the lines that lie side by side in memory."""
+        if self.layout.team.size > 1:
+            return array_isj.reshape(1, len(array_isj), -1)
+        return array_isj.swapaxes(0, 1)
 
 
 class _Transpose:
@@ -123,7 +143,7 @@ class _Transpose:
             return
         self._blocks_r = [self.turned_isj[:, :, part] for part in layout.columns_r]
         shape = (layout.rows_r[-1].stop, *self._blocks_r[team.rank].shape[1:])
-        self.turned_isj = np.zeros(shape, values_sij.dtype)
+        self.turned_isj = aligned_zeros(shape, values_sij.dtype)
         self._row_counts_r = np.array([block.size for block in self._blocks_r])
         self._column_counts_r = np.array([self.turned_isj[part].size for part in layout.rows_r])
         self._packed = np.zeros(values_sij.size, values_sij.dtype)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from hpcexciton import native
 from hpcexciton.bse import products
 from hpcexciton.bse.products import Factors, sandwich
 
@@ -15,7 +16,7 @@ def path(request, monkeypatch):
         monkeypatch.setattr(products, "compiled", lambda: None)
     else:
         assert products.compiled() is not None, "`make setup` builds the library"
-        monkeypatch.setattr(products, "WIDEST", getattr(products, request.param))
+        monkeypatch.setattr(native, "WIDEST", getattr(native, request.param))
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
