@@ -9,7 +9,7 @@ PYTEST := OMPI_MCA_mpi_yield_when_idle=1 $(BIN)/pytest -n 2 --dist worksteal
 
 setup: $(READY)
 
-$(READY): pyproject.toml scripts/setup.sh hatch_build.py hpcexciton/lanes.h $(wildcard hpcexciton/*/*.c)
+$(READY): pyproject.toml scripts/setup.sh hatch_build.py $(wildcard hpcexciton/*/*.[ch])
 	scripts/setup.sh
 	touch $@
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-SOURCES, HEADER = "hpcexciton/*/*.c", "hpcexciton/lanes.h"
+SOURCES, HEADER = "hpcexciton/*/*.c", "hpcexciton/native/lanes.h"
 # No -march: login and compute nodes may differ, so the library asks the CPU at run time.
 FLAGS = "-O3", "-ffp-contract=fast", "-fPIC", "-shared"
 
@@ -31,7 +31,7 @@ class CompileProducts(BuildHookInterface):
             subprocess.run([*compiler, *FLAGS, str(source), "-o", str(draft)], check=True)
             draft.replace(library)
         except (OSError, subprocess.CalledProcessError) as error:
-            self.app.display_warning(f"{source} was not compiled, so slower code takes over: {error}")
+            self.app.display_warning(f"{source} was not compiled, which costs speed: {error}")
             return
         for stale in set(source.parent.glob(f"_{source.stem}-{'?' * len(digest)}.so")) - {library}:
             stale.unlink()

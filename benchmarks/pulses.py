@@ -26,10 +26,11 @@ import hpcexciton
 from benchmarks.measure import against, heading, row, this_root
 from hpcexciton.arrays import Array, peak
 from hpcexciton.dynamics import signals
-from hpcexciton.dynamics.commutator import add_multiple, commute
+from hpcexciton.dynamics.commutator import commute
 from hpcexciton.dynamics.equation import Equation
 from hpcexciton.dynamics.pulses import HBAR_FS
 from hpcexciton.dynamics.trajectory import Trajectory
+from hpcexciton.native.elementwise import add_multiple
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import load_job
 from hpcexciton.tasks.pulses.setup import plan_experiment

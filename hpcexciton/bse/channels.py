@@ -9,8 +9,9 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.bse.large_cell import LargeCell
-from hpcexciton.bse.products import Factors, sandwich, scale
+from hpcexciton.bse.products import Factors, sandwich
 from hpcexciton.bse.tiles import choose_tiling, parts
+from hpcexciton.native.elementwise import scale
 from hpcexciton.parallel.fetch import Fetch
 from hpcexciton.parallel.fft import Fft, FftLayout, half_rows, own_mirrors
 from hpcexciton.parallel.kpoints import FromHalf, KPoints

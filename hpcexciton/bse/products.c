@@ -18,18 +18,8 @@ typedef struct {
     int64_t transposed, conjugate_in, conjugate_out, add, wide;
 } Task;
 
-#define TEMPLATE "bse/products.c"
-#include "../lanes.h"
-
-/* Complex values times real weights. NumPy would make the weights complex first. */
-#define SCALE(name, real) \
-    void name(real *restrict values, const real *restrict weight, int64_t count) \
-    { \
-        for (int64_t e = 0; e < count; e++) \
-            values[2 * e] *= weight[e], values[2 * e + 1] *= weight[e]; \
-    }
-SCALE(scale_single, float)
-SCALE(scale_double, double)
+#define TEMPLATE "../bse/products.c"
+#include "../native/lanes.h"
 
 #else
 

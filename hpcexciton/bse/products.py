@@ -14,7 +14,15 @@ import numpy as np
 import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array, as_complex, product
-from hpcexciton.native import AVX512, PLAIN, aligned_zeros, instructions, load_library, precision
+from hpcexciton.native.library import (
+    AVX512,
+    PLAIN,
+    address,
+    aligned_zeros,
+    instructions,
+    load_library,
+    variant,
+)
 
 LARGE = 48  # rows and columns from which BLAS wins, though k must be moved to the front for it
 
@@ -44,10 +52,6 @@ def path_in_use() -> str:
     return ("compiled", "compiled, AVX2", "compiled, AVX-512")[instructions(compiled())]
 
 
-def _routine(name: str, dtype: Any) -> Any:
-    return getattr(compiled(), name.format(precision(dtype)))
-
-
 def is_large(rows: int, columns: int) -> bool:
     return rows * columns >= LARGE**2 and 3 * min(rows, columns) >= LARGE
 
@@ -60,7 +64,8 @@ class Factors:
         self.dtype, real = np.dtype(dtype), np.finfo(dtype).dtype
         # The last register is padded, which costs too much if the points fill only a few.
         wide = instructions(compiled()) == AVX512 and self.points >= 64
-        self.lanes = (64 if wide else 32) // real.itemsize
+        register = 64 if wide else 32
+        self.lanes = register // real.itemsize
         self.is_large = is_large(self.rows, self.columns)
         if self.is_large:
             self.data = np.zeros((terms, *shape), dtype)
@@ -68,7 +73,9 @@ class Factors:
             self.data = np.zeros((terms, self.rows, self.columns, self.points), dtype)
         else:
             blocks = -(-self.points // self.lanes)
+            self.routine = variant(compiled(), "sandwich", dtype, register)
             self.data = aligned_zeros((blocks, terms, self.rows, self.columns, 2, self.lanes), real)
+            self.address, self.is_wide = address(self.data), instructions(compiled()) != PLAIN
 
     @classmethod
     def of(cls, matrix_kij: Array, dtype: Any) -> "Factors":
@@ -129,9 +136,8 @@ def sandwich(
     """out_an(k) = Σ_t weight_ta L_t(k) M_n(index_t(k)) R_t(k), as products of matrices.
 
     One of L and R may be None, for the unit matrix. With no weights there is one t and one a,
-    and with no index M is taken at k itself. Terms beyond the weights are left out.
-    `adjoint` puts L† and R† in place of L and R,
-    `conjugate` puts M* in place of M, and `add` adds to `out`.
+    and with no index M is taken at k itself. Terms beyond the weights are left out. `adjoint`
+    puts L† and R† in place of L and R, `conjugate` puts M* in place of M, and `add` adds to `out`.
     """
     some = left or right
     assert some is not None and middle_njmk.dtype == out_anilk.dtype == some.dtype
@@ -162,15 +168,16 @@ def sandwich(
     if index_tk is not None:
         index_tk = np.ascontiguousarray(index_tk, np.int32).reshape(t, k)
 
-    arrays = left and left.data, right and right.data, middle_njmk, weight_ta, index_tk, out_anilk
+    arrays = middle_njmk, weight_ta, index_tk, out_anilk
     task = _Task(
-        *[None if array is None else array.ctypes.data for array in arrays],  # type: ignore[union-attr]
+        *[factors and factors.address for factors in (left, right)],
+        *[None if array is None else array.ctypes.data for array in arrays],
         *(a, n, t, i, j, m, l, k, some.terms),
         *[stride // size for stride in middle_njmk.strides[:3] + out_anilk.strides[:4]],
         # L† M R† is the conjugate of Lᵀ M* Rᵀ.
-        *(adjoint, adjoint != conjugate, adjoint, add, instructions(compiled()) != PLAIN),
+        *(adjoint, adjoint != conjugate, adjoint, add, some.is_wide),
     )
-    if _routine(f"sandwich_{{}}_{some.lanes}", some.dtype)(ctypes.byref(task)):
+    if some.routine(ctypes.byref(task)):
         raise MemoryError
 
 
@@ -249,19 +256,3 @@ def _triple_product(
     if i * m * (j + l) <= j * l * (m + i):
         return from_right(from_left(middle_jm))
     return from_left(from_right(middle_jm))
-
-
-def scale(values: Array, weight: Array) -> None:
-    """values *= weight, for a real weight of the same precision and shape."""
-    if compiled() is None or values.dtype.kind != "c" or not _lie_alike(values, weight):
-        values *= weight
-        return
-    assert weight.shape == values.shape and 2 * weight.itemsize == values.itemsize
-    pointers = (ctypes.c_void_p(x.ctypes.data) for x in (values, weight))
-    _routine("scale_{}", values.dtype)(*pointers, ctypes.c_int64(values.size))
-
-
-def _lie_alike(values: Array, weight: Array) -> bool:
-    """Whether both fill their memory, and in the same order."""
-    order = sorted(range(values.ndim), key=values.strides.__getitem__)
-    return values.transpose(order).flags.f_contiguous and weight.transpose(order).flags.f_contiguous

@@ -210,21 +210,3 @@ void contract(const double *in, const double *left, const double *value, const d
                 by_row[2 * t + part] += term[part], by_column[2 * u + part] += term[part];
         }
 }
-
-/* Defines a function twice from one loop, and calls the copy that suits the CPU. */
-#define PLAIN_OR_WIDE(name, parameters, arguments, loop) \
-    WIDE static void name##_wide parameters { loop; } \
-    void name parameters { if (IS_WIDE) name##_wide arguments; else loop; }
-
-/* Complex values times real weights. */
-PLAIN_OR_WIDE(weigh, (double *restrict values, const double *restrict weight, int64_t count),
-    (values, weight, count),
-    for (int64_t e = 0; e < count; e++)
-        (values[2 * e] *= weight[e], values[2 * e + 1] *= weight[e]))
-
-/* Complex values plus a real multiple of others. */
-PLAIN_OR_WIDE(add_multiple,
-    (double *restrict values, const double *restrict others, int64_t count, double factor),
-    (values, others, count, factor),
-    for (int64_t e = 0; e < 2 * count; e++)
-        values[e] += factor * others[e])

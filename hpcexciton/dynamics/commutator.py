@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, batches, matrix_product
-from hpcexciton.native import load_library
+from hpcexciton.native.library import address, load_library
 
 BATCH = 2**14  # matrix elements that are unpacked at a time
 ONCE, TWICE, PURIFY = range(3)  # as in commutator.c
@@ -26,8 +26,6 @@ def compiled() -> ctypes.CDLL | None:
         library.combine.argtypes = [pointer] * 3 + [whole] * 3 + [real] * 2
         library.scatter.argtypes = [pointer] * 5 + [whole] * 3
         library.contract.argtypes = [pointer] * 5 + [whole] * 3 + [pointer] * 2
-        library.weigh.argtypes = [pointer] * 2 + [whole]
-        library.add_multiple.argtypes = [pointer] * 2 + [whole, real]
     return library
 
 
@@ -108,27 +106,7 @@ def contract(
     return sum_t, sum_u
 
 
-def weigh(values_x: Array, weight_x: Array) -> None:
-    """values *= weight. NumPy would make the real weights complex first."""
-    if (library := compiled()) is None:
-        values_x *= weight_x
-        return
-    assert values_x.shape == weight_x.shape
-    library.weigh(_address(values_x), _address(weight_x, float), values_x.size)
-
-
-def add_multiple(values: Array, factor: float, others: Array) -> None:
-    """values += factor·others, in one pass and with no array between."""
-    if (library := compiled()) is None:
-        for row, other_row in zip(values, others, strict=True):
-            row += factor * other_row
-        return
-    assert values.shape == others.shape
-    library.add_multiple(_address(values), _address(others), values.size, factor)
-
-
 def _address(array: Array, dtype: type = complex) -> int:
     """The library trusts the layout, so a mistake would be a wrong number, not an exception."""
     assert array.dtype == dtype
-    # This takes only contiguous arrays, and costs a third of `array.ctypes`.
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
+    return address(array)

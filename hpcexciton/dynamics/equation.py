@@ -16,10 +16,12 @@ import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, batches, matrix_product
 from hpcexciton.crystal.mesh import Mesh
-from hpcexciton.dynamics.commutator import BATCH, add_multiple, commute, packed, unpacked, weigh
+from hpcexciton.dynamics.commutator import BATCH, commute, packed, unpacked
 from hpcexciton.dynamics.hoppings import Hoppings, Supercell
 from hpcexciton.dynamics.pulses import HBAR_FS
 from hpcexciton.models.sites import SiteModel
+from hpcexciton.native.elementwise import add_multiple, scale
+from hpcexciton.native.library import aligned_zeros
 from hpcexciton.parallel.team import Team
 from hpcexciton.screening.point_charges import attraction
 from hpcexciton.screening.potential import Potential
@@ -63,7 +65,9 @@ class Equation:
         self.static = self._static()
 
     def ground_state(self) -> Array:
-        return self.projector.on_mesh(AT_REST).copy()
+        rho_tk = aligned_zeros(self.supercell.fft.values_sk.shape, complex)
+        rho_tk[...] = self.projector.on_mesh(AT_REST)
+        return rho_tk
 
     def _ground_state(self) -> tuple[Array, float]:
         """P(k), and the widest spread of the energies at one k."""
@@ -122,7 +126,7 @@ class Equation:
             cells_itj = supercell.density_to_cells(rho_tk, self.system.model.occupied)
             with_hartree = self.system.hartree_gg is not None and supercell.holds_origin
             hartree_g = self.hartree(cells_itj)[1] if with_hartree else None
-            weigh(supercell.cells_x, self.fock_itj.ravel(order="K"))
+            scale(cells_itj, self.fock_itj)
             if hartree_g is not None:
                 cells_itj[0, supercell.diagonal_g, 0] += hartree_g
         self.static.add_to_cells(shift_a)

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcexciton.arrays import Array
-from hpcexciton.dynamics.commutator import add_multiple, purify
+from hpcexciton.dynamics.commutator import purify
 from hpcexciton.dynamics.equation import AT_REST, Equation
 from hpcexciton.dynamics.observables import Observation, observe
 from hpcexciton.dynamics.pulses import Light
 from hpcexciton.dynamics.runge_kutta import KEEP_S, MOVE_S, TIME_S
+from hpcexciton.native.elementwise import add_multiple
+from hpcexciton.native.library import aligned_zeros
 
 STEPS_OF_LIGHT = 64
 
@@ -44,7 +46,7 @@ class Trajectory:
         self.equation, self.light, self.clock, self.n = equation, light, clock, n
         self._lit: tuple[Light, Clock, int] | None = None
         self.rho_tk = equation.ground_state()
-        self._slope_tk = np.zeros_like(self.rho_tk)
+        self._slope_tk = aligned_zeros(self.rho_tk.shape, complex)
         self._ground_x = observe(equation, self.rho_tk, AT_REST, AT_REST, self._slope_tk)
 
     def light_now(self) -> tuple[Array, Array]:

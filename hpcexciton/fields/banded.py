@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpcexciton.arrays import Array, product
-from hpcexciton.native import load_library
+from hpcexciton.native.library import load_library
 
 REGISTER = 64  # bytes
 

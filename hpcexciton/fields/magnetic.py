@@ -12,10 +12,10 @@ import numpy as np
 from hpcexciton.arrays import AXES, Array
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.hamiltonian import Hamiltonian
-from hpcexciton.bse.products import scale
 from hpcexciton.fields.pairs import Block, BrightBlocks, Pairs
 from hpcexciton.fields.sectors import Sector
 from hpcexciton.fields.star import Cells, Side, dagger, star
+from hpcexciton.native.elementwise import scale
 from hpcexciton.parallel.team import Team
 from hpcexciton.screening.exchange import exchange_modes
 from hpcexciton.screening.point_charges import attraction

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hpcexciton.arrays import Array, end_to_end
-from hpcexciton.native import aligned_zeros
+from hpcexciton.native.library import aligned_zeros
 from hpcexciton.parallel.team import Team
 from hpcexciton.parallel.transforms import Transform, from_real, in_place, to_real
 

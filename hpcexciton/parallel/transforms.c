@@ -14,8 +14,8 @@ typedef struct {
 } Task;
 
 #define UNROLLED _Pragma("GCC unroll 16")
-#define TEMPLATE "parallel/transforms.c"
-#include "../lanes.h"
+#define TEMPLATE "../parallel/transforms.c"
+#include "../native/lanes.h"
 
 #else
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from ducc0.fft import c2c, c2r, r2c
 
-from hpcexciton import native
 from hpcexciton.arrays import Array
+from hpcexciton.native.library import load_library, register_sizes, variant
 
 ROWS, COLUMNS, TO_REAL, FROM_REAL = range(4)  # as in transforms.c
 LONGEST = 1024  # beyond it, a register's worth of lines leaves the cache
@@ -32,7 +32,7 @@ class _Task(ctypes.Structure):
 
 @cache
 def compiled() -> ctypes.CDLL | None:
-    return native.load_library(Path(__file__).with_suffix(".c"))
+    return load_library(Path(__file__).with_suffix(".c"))
 
 
 def in_place(values_pjl: Array, forward: bool, threads: int = 1) -> Transform:
@@ -69,11 +69,10 @@ def _compiled(
         return None
     real, (planes, rows, columns) = dtype.itemsize // 2, given.shape
     room = {ROWS: min(rows, 2 * n), COLUMNS: columns}.get(kind, columns // 2)
-    registers = (32, 64)[: native.instructions(library)]
-    if not (lanes := max((r // real for r in registers if r // real <= room), default=0)):
+    if not (registers := [size for size in register_sizes(library) if size <= room * real]):
         return None
 
-    routine = getattr(library, f"transform_{native.precision(dtype)}_{lanes}")
+    routine = variant(library, "transform", dtype, registers[-1])
     root_j = np.exp((-2j if forward else 2j) * np.pi * np.arange(n) / n).astype(dtype)
     task = _Task(
         *(array.ctypes.data for array in (given, root_j, found)),

@@ -15,6 +15,7 @@ import scipy  # which loads scipy.linalg only when it is used
 from hpcexciton.arrays import Array, adjoint, batches, end_to_end, peak, times
 from hpcexciton.bse.hamiltonian import Hamiltonian
 from hpcexciton.bse.operators import Observables
+from hpcexciton.native.elementwise import add_multiple
 from hpcexciton.response.processes import Request
 from hpcexciton.solvers.chain import Chain
 from hpcexciton.solvers.projection import Projection
@@ -119,7 +120,7 @@ class Lanczos:
         if self.observables is not None:
             self.vectors_a[a].append(vector_q)
         rest_q = self.hamiltonian.on_folded(vector_q)
-        _subtract(rest_q, self.beta_a[a], self.previous_aq[a])
+        add_multiple(rest_q, -self.beta_a[a], self.previous_aq[a])
         # A chain's own start is its first vector. Measuring that overlap again would only
         # bring in the loss of orthogonality.
         overlap_a = [
@@ -127,7 +128,7 @@ class Lanczos:
             for b, start_q in enumerate(self._start_aq)
         ]
         alpha, *overlap_a = self.team.sum([np.vdot(vector_q, rest_q).real, *overlap_a])
-        _subtract(rest_q, alpha.real, vector_q)
+        add_multiple(rest_q, -alpha.real, vector_q)
         self._reorthogonalise(self.vectors_a[a], rest_q, abs(alpha))
         self.fold.clean(rest_q)
         beta = np.sqrt(self.team.sum(np.vdot(rest_q, rest_q).real))
@@ -275,9 +276,3 @@ class Lanczos:
             matrices.append(half_ss + adjoint(half_ss))
         chains = [replace(c, driven_st=d) for c, d in zip(self.chains, driven_ast, strict=True)]
         return chains, np.array(matrices, observables.dtype)
-
-
-def _subtract(target_q: Array, weight: float, vector_q: Array) -> None:
-    """In place, and with no temporary."""
-    if target_q.size:
-        scipy.linalg.blas.daxpy(vector_q.view(float), target_q.view(float), a=-weight)

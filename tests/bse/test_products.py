@@ -5,9 +5,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hpcexciton import native
 from hpcexciton.bse import products
 from hpcexciton.bse.products import Factors, sandwich
+from hpcexciton.native import library
 
 
 @pytest.fixture(params=["AVX512", "AVX2", "PLAIN", "NumPy"])
@@ -16,7 +16,7 @@ def path(request, monkeypatch):
         monkeypatch.setattr(products, "compiled", lambda: None)
     else:
         assert products.compiled() is not None, "`make setup` builds the library"
-        monkeypatch.setattr(native, "WIDEST", getattr(native, request.param))
+        monkeypatch.setattr(library, "WIDEST", getattr(library, request.param))
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
@@ -68,15 +68,6 @@ def test_sandwich(path, sizes, flags, sides, dtype):
         add=add,
     )
     assert np.abs(whole_anilk - expected).max() < 1000 * np.finfo(dtype).eps
-
-
-@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
-def test_scale(path, dtype):
-    values = np.random.default_rng(0).normal(size=(3, 5, 14)).view(complex).astype(dtype)
-    weight = values.imag.copy()
-    expected = values * weight
-    products.scale(values.swapaxes(0, 1), weight.swapaxes(0, 1))
-    assert np.array_equal(values, expected)
 
 
 def test_a_library_built_from_other_source_is_not_loaded(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from hpcexciton import native
+from hpcexciton.native import library
 from hpcexciton.parallel import transforms
 from hpcexciton.parallel.transforms import from_real, in_place, to_real
 
@@ -27,7 +27,7 @@ def path(request, monkeypatch):
         monkeypatch.setattr(transforms, "compiled", lambda: None)
     else:
         assert transforms.compiled() is not None, "`make setup` builds the library"
-        monkeypatch.setattr(native, "WIDEST", getattr(native, request.param))
+        monkeypatch.setattr(library, "WIDEST", getattr(library, request.param))
 
 
 def framed(shape, dtype):
@@ -68,7 +68,7 @@ def test_real_lines(path, shape, dtype, forward):
         assert_holds(real_frame, real, expected)
 
 
-@pytest.mark.skipif(not native.instructions(transforms.compiled()), reason="the CPU has no AVX2")
+@pytest.mark.skipif(not library.instructions(transforms.compiled()), reason="the CPU has no AVX2")
 @pytest.mark.parametrize(
     ("n", "threads", "by_ducc"), [(60, 1, False), (22, 1, True), (60, 4, True)]
 )

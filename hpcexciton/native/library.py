@@ -28,9 +28,21 @@ def instructions(library: ctypes.CDLL | None) -> int:
     return PLAIN if library is None else min(library.widest(), WIDEST)
 
 
-def precision(dtype: Any) -> str:
-    """As in the names of the C functions."""
-    return "single" if dtype == np.complex64 else "double"
+def register_sizes(library: ctypes.CDLL | None) -> tuple[int, ...]:
+    """In bytes, ascending. There are none without AVX2, or without the library."""
+    return (32, 64)[: instructions(library)]
+
+
+def variant(library: ctypes.CDLL | None, name: str, dtype: Any, register: int) -> Any:
+    """The copy of a function that `lanes.h` has made for this precision and size of register."""
+    is_single = dtype in (np.complex64, np.float32)
+    suffix = f"single_{register // 4}" if is_single else f"double_{register // 8}"
+    return getattr(library, f"{name}_{suffix}")
+
+
+def address(array: Array) -> int:
+    """Of a contiguous array that can be written to. It costs a third of `array.ctypes`."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:

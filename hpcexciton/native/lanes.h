@@ -12,7 +12,7 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
-enum { PLAIN, AVX2, AVX512 }; /* as in native.py */
+enum { PLAIN, AVX2, AVX512 }; /* as in library.py */
 
 #if defined(__x86_64__)
 #define USING(instructions) __attribute__((target(instructions)))
