@@ -1,5 +1,6 @@
 """The electron-hole distance as a derivative in k."""
 
+import math
 from copy import copy
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from hpcexciton.arrays import Array, batches
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.products import Factors, sandwich
+from hpcexciton.bse.reversal import Reversal
 from hpcexciton.crystal.mesh import central_differences
 from hpcexciton.models.protocol import Bloch
 from hpcexciton.parallel.kpoints import Neighbours
@@ -85,17 +87,25 @@ class Derivative:
             hole_vvk[..., part] = overlap_knm[:, window.v, window.v].conj().T
         return electron_cck, hole_vvk
 
-    def __call__(self, psi_ncvk: Array, result_ancvk: Array, forwards: bool = False) -> None:
-        """With `forwards`, only the steps that have j > 0."""
-        if count := len(self._weight_ta) // (1 + forwards):  # z alone takes no steps in a sheet
-            sandwich(
-                self._electron,
-                self._near.fetch(psi_ncvk),
-                self._hole,
-                result_ancvk,
-                index_tk=self._index_tk[:count],
-                weight_ta=self._weight_ta[:count],
-            )
+    def __call__(
+        self, psi_ncvk: Array, result_ancvk: Array, even_under: Reversal | None = None
+    ) -> None:
+        """If ψ is even under time reversal, that turns the steps forwards into those backwards."""
+        count = len(self._weight_ta) // (1 if even_under is None else 2)
+        if not count:  # z alone takes no steps in a sheet
+            return
+        sandwich(
+            self._electron,
+            self._near.fetch(psi_ncvk),
+            self._hole,
+            result_ancvk,
+            index_tk=self._index_tk[:count],
+            weight_ta=self._weight_ta[:count],
+        )
+        if even_under is not None:
+            for result_ncvk in result_ancvk:
+                result_np = result_ncvk.reshape(len(result_ncvk), math.prod(self.bands.shape))
+                result_ncvk += even_under(result_np).reshape(result_ncvk.shape)
 
 
 def _returning(near: Neighbours, t: int, matrix_ijk: Array) -> Array:

@@ -37,7 +37,8 @@ class Displacement:
                 channels = Channels(electron_kce, hole_kvh, minus_ehr)
                 self._convolutions[place] = Convolution(bands.kpoints, channels, dtype)
 
-    def __call__(self, psi_ncvk: Array, result_ancvk: Array) -> None:
+    def __call__(self, psi_ncvk: Array, result_ancvk: Array, even_under: object = None) -> None:
+        """Its kernel has no half that time reversal could spare."""
         for place, convolution in self._convolutions.items():
             for psi_cvk, result_cvk in zip(psi_ncvk, result_ancvk[place], strict=True):
                 result_cvk[...] = convolution(psi_cvk)

@@ -36,20 +36,11 @@ class Position:
     def __call__(
         self, psi_np: Array, together: int | None = None, even_under: Reversal | None = None
     ) -> Array:
-        """X_a ψ_n for each axis and vector, (a, n, p), for so many at a time. Collective.
-
-        If ψ is even under time reversal, that turns the steps forwards into those backwards.
-        """
+        """X_a ψ_n for each axis and vector, (a, n, p), for so many at a time. Collective."""
         psi_ncvk = np.ascontiguousarray(psi_np, self.dtype).reshape(len(psi_np), *self.bands.shape)
         result_ancvk = np.zeros((len(self.axes), *psi_ncvk.shape), self.dtype)
         for some in batches(len(psi_np), together or len(psi_np)):
-            along, some_ancvk = self._along_lattice, result_ancvk[:, some]
-            if even_under is None or not isinstance(along, Derivative):
-                along(psi_ncvk[some], some_ancvk)
-                continue
-            along(psi_ncvk[some], some_ancvk, forwards=True)
-            for some_ncvk in some_ancvk:
-                even_under.add_reversed(some_ncvk)
+            self._along_lattice(psi_ncvk[some], result_ancvk[:, some], even_under)
         for result_ncvk, on_site in zip(result_ancvk, self._on_site, strict=False):
             on_site.add(psi_ncvk, result_ncvk)
         return result_ancvk.reshape(len(self.axes), *psi_np.shape)

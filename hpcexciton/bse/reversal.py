@@ -2,11 +2,12 @@
 
 import math
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from hpcexciton.arrays import Array, adjoint, batches, matrix_product, peak
+from hpcexciton.arrays import Array, adjoint, matrix_product, peak
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.channels import Channels, Convolution
 from hpcexciton.bse.products import Factors, sandwich
@@ -40,11 +41,6 @@ class Reversal:
     def plus_reversed(self, psi_xp: Array) -> Array:
         """ψ + Tψ, for one vector or a stack."""
         return self._apply(psi_xp, psi_xp.copy(), add=True)
-
-    def add_reversed(self, psi_ncvk: Array) -> None:
-        """The same in place."""
-        psi_np = psi_ncvk.reshape(len(psi_ncvk), math.prod(self.shape))
-        psi_ncvk += self(psi_np).reshape(psi_ncvk.shape)
 
     def _apply(self, psi_xp: Array, result_xp: Array, add: bool) -> Array:
         shape = (math.prod(psi_xp.shape[:-1]), *self.shape)
@@ -173,7 +169,9 @@ def _sewing(opposite: Neighbours, factor_kns: Array, pairing: Pairing) -> tuple[
     is_orthonormal = peak(first_kns.conj() @ first_kns.swapaxes(1, 2) - unit_nn) < EXACT
     size = 2**15 // (count_n * count_s)
     # A wrong pairing fails at once, so a few points come first.
-    for part in [slice(0, FIRST_POINTS)] * (size > FIRST_POINTS) + [*batches(count_k, size)]:
+    first = min(FIRST_POINTS, max(size, 1))
+    for start, stop in pairwise([0, *range(first, count_k, max(size, 1)), count_k]):
+        part = slice(start, stop)
         here_ksn = factor_kns[part].swapaxes(1, 2)
         target_ksn = adjoint(fetched_kns[opposite.index_tk[0, part]])
         if pairing is not None:  # iσ_y
