@@ -1,19 +1,22 @@
 """The direct kernel of a cell with many orbitals, on a mesh of few points.
 
-There k is the short axis. So it comes first, where BLAS wants it, and the Fourier transform is
-one more matrix product.
+There k is the short axis. So it comes first, where BLAS wants it, and the FFTs run along it
+with the channels side by side.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from hpcexciton.arrays import Array, batches, grid_indices, real_if_exact
+from hpcexciton.arrays import Array, grid_indices, real_if_exact
 from hpcexciton.bse.products import is_large
-from hpcexciton.parallel.fft import FftLayout, own_mirrors
+from hpcexciton.native.elementwise import scale
+from hpcexciton.native.library import aligned_zeros
+from hpcexciton.parallel.fft import FftLayout
+from hpcexciton.parallel.transforms import Transform, from_real, in_place, to_real
 
-MOST_POINTS = 36  # beyond these the FFT wins
-CACHE_BYTES = 2**18
+MOST_POINTS = 36  # beyond these, all channels at once would take too much memory
 
 
 class LargeCell:
@@ -22,14 +25,13 @@ class LargeCell:
     @staticmethod
     def suits(layout: FftLayout, electron_eck: Array, hole_hvk: Array) -> bool:
         is_small_mesh = layout.team.size == 1 and math.prod(layout.shape) <= MOST_POINTS
-        return is_small_mesh and all(is_large(*x.shape[:2]) for x in (electron_eck, hole_hvk))
+        return is_small_mesh and any(is_large(*x.shape[:2]) for x in (electron_eck, hole_hvk))
 
     def __init__(
         self, layout: FftLayout, electron_eck: Array, hole_hvk: Array, potential_ehr: Array
     ) -> None:
         dtype, shape = electron_eck.dtype, layout.shape
-        cell_rd = grid_indices(shape)
-        index_kd = cell_rd[layout.points]
+        index_kd = grid_indices(shape)[layout.points]
         self._twins = _twins(index_kd, shape, electron_eck, hole_hvk) if layout.half else {}
         # Where k is its own twin the states are real, and their products cost a quarter.
         self._factors = {
@@ -40,45 +42,41 @@ class LargeCell:
             for k in range(len(index_kd))
             if k <= self._twins.get(k, k)
         }
-        index_kd = index_kd[list(self._factors)]
-        phase_rk = np.exp(2j * np.pi * cell_rd @ (index_kd / shape).T)
-        # On half of the mesh, a point stands for −k too, unless that lies in its own row.
-        weight_k = 1 + (layout.half & ~own_mirrors(index_kd[:, 0], shape[0]))
-        self._to_cells_rk = (phase_rk * weight_k).astype(dtype)
-        self._phase_kr = phase_rk.T.astype(dtype)
-        self._pair_keh = np.empty((len(index_kd), *potential_ehr.shape[:2]), dtype)
-        # V for the real part of each channel, and −V or nothing for the imaginary part.
-        potential_rs = potential_ehr.reshape(-1, len(cell_rd)).T
-        self._weight_rs = np.zeros(potential_rs.shape, dtype)
-        self._weight_rs.real = potential_rs
-        self._weight_rs.imag = 0 if layout.half else -potential_rs
+        self._pair_keh = aligned_zeros((len(index_kd), *potential_ehr.shape[:2]), dtype)
+        self._steps = _convolution(layout, self._pair_keh, potential_ehr)
 
     def __call__(self, psi_cvk: Array, result_cvk: Array) -> None:
-        psi_kcv = psi_cvk.transpose(2, 0, 1).copy()
-        pairs = [
-            (k, self._twins.get(k, k), eh)
-            for k, eh in zip(self._factors, self._pair_keh, strict=True)
-        ]
-        for k, twin, pair_eh in pairs:
-            electron_ec, hole_vh = self._factors[k]
-            if twin != k:
+        psi_kcv, pair_keh = psi_cvk.transpose(2, 0, 1).copy(), self._pair_keh
+        for k, (electron_ec, hole_vh) in self._factors.items():
+            if (twin := self._twins.get(k, k)) != k:  # only the real part counts on the cells
                 psi_kcv[k] += psi_kcv[twin].conj()
-            _triple_product(electron_ec, psi_kcv[k], hole_vh, pair_eh)
-        self._convolve_and_conjugate(self._pair_keh.reshape(len(pairs), -1))
+                pair_keh[twin] = 0
+            _triple_product(electron_ec, psi_kcv[k], hole_vh, pair_keh[k])
+        for step in self._steps:
+            step()
         # C† M D is the conjugate of Cᵀ M* D*, and NumPy hands transposes to BLAS with no copy.
-        for k, twin, pair_eh in pairs:
-            electron_ec, hole_vh = self._factors[k]
-            _triple_product(electron_ec.T, pair_eh, hole_vh.T, psi_kcv[k])
-            if twin != k:
-                np.conjugate(psi_kcv[k], out=psi_kcv[twin])
-        np.conjugate(psi_kcv.transpose(1, 2, 0), out=result_cvk)
+        for k, (electron_ec, hole_vh) in self._factors.items():
+            np.conjugate(pair_keh[k], out=pair_keh[k])
+            _triple_product(electron_ec.T, pair_keh[k], hole_vh.T, psi_kcv[k])
+            result_cvk[..., self._twins.get(k, k)] = psi_kcv[k]
+            np.conjugate(psi_kcv[k], out=result_cvk[..., k])
 
-    def _convolve_and_conjugate(self, pair_ks: Array) -> None:
-        size, real = CACHE_BYTES // (len(self._weight_rs) * pair_ks.itemsize), pair_ks.real.dtype
-        for some in batches(pair_ks.shape[1], size):
-            cells_rs = self._to_cells_rk @ pair_ks[:, some]
-            cells_rs.view(real)[...] *= self._weight_rs[:, some].view(real)
-            np.matmul(self._phase_kr, cells_rs, out=pair_ks[:, some])
+
+def _convolution(layout: FftLayout, pair_keh: Array, potential_ehr: Array) -> list[Transform]:
+    """The steps that take the channels to the cells, multiply them by V, and take them back."""
+    shape, count = layout.shape, pair_keh[0].size
+    potential_1il = potential_ehr.reshape(count, -1).T.copy().reshape(1, shape[0], -1)
+    cells_1il = pair_1il = pair_keh.reshape(1, -1, layout.width * count)
+    if layout.half:
+        cells_1il = aligned_zeros(potential_1il.shape, potential_1il.dtype)
+        there, back = to_real(pair_1il, cells_1il), from_real(cells_1il, pair_1il)
+    else:
+        there, back = in_place(pair_1il, forward=False), in_place(pair_1il, forward=True)
+    steps: list[Transform] = [there, partial(scale, cells_1il, potential_1il), back]
+    for d in range(1, len(shape)):
+        pair_pjl = pair_keh.reshape(-1, shape[d], math.prod(shape[d + 1 :]) * count)
+        steps = [in_place(pair_pjl, forward=False), *steps, in_place(pair_pjl, forward=True)]
+    return steps
 
 
 def _twins(index_kd: Array, shape: tuple[int, ...], *factors_xk: Array) -> dict[int, int]:
