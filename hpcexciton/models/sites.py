@@ -62,9 +62,13 @@ class SiteModel:
             energy_kn, vectors_kgn = np.linalg.eigh(hamiltonian_kgg)
             return energy_kn, vectors_kgn
         energy_kn, vectors_kgn = np.empty(hamiltonian_kgg.shape[:2]), np.empty_like(hamiltonian_kgg)
+        solved: dict[tuple[float, ...], int] = {}
         for k, k_d in enumerate(k_kd):
             here, opposite = (tuple((sign * k_d % 1).round(12) % 1) for sign in (1, -1))
-            matrix_gg = self.hamiltonian(np.array(min(here, opposite)))
+            if (twin := solved.get(opposite)) is not None:
+                energy_kn[k], vectors_kgn[k] = energy_kn[twin], vectors_kgn[twin].conj()
+                continue
+            matrix_gg, solved[here] = self.hamiltonian(np.array(min(here, opposite))), k
             energy_kn[k], found_gn = np.linalg.eigh(
                 matrix_gg.real if here == opposite else matrix_gg
             )
@@ -109,36 +113,38 @@ class SiteModel:
                 given_kagg, [(0, 0), (0, axes - given_kagg.shape[1]), (0, 0), (0, 0)]
             )
         bare_kn, vectors_kgn = self._diagonalised(k_kd, hamiltonian_kgg)
+
+        # From here on m counts the window's bands, and n those and all above them.
+        inside, onwards = window.bands, slice(window.bands.start, None)
+        bra_kng, ket_kgm = adjoint(vectors_kgn[:, :, onwards]), vectors_kgn[:, :, inside]
+        spacing_knm = bare_kn[:, onwards, None] - bare_kn[:, None, inside]
         velocity_kanm, position_kanm = (
-            _in_bands(operator, vectors_kgn) for operator in (slope_kagg, dipole_kagg)
+            _between(bra_kng, operator, ket_kgm) for operator in (slope_kagg, dipole_kagg)
         )
         if self.dipole_ragg is not None:
-            spacing_knm = bare_kn[:, :, None] - bare_kn[:, None, :]
             velocity_kanm += 1j * spacing_knm[:, None] * position_kanm
         if axes > self.lattice.dimension:  # no derivative reaches across a sheet or a chain
             height_ag = (self.sites_sa - self.sites_sa.mean(axis=0)).T
             if self.dipole_ragg is None:
                 position_kanm = np.zeros_like(velocity_kanm)
             for a in range(self.lattice.dimension, axes):
-                position_kanm[:, a] += adjoint(vectors_kgn) * height_ag[a] @ vectors_kgn
+                position_kanm[:, a] += bra_kng * height_ag[a] @ ket_kgm
 
         # A scissor keeps the interband position v/iΔE, so it stretches the velocity.
-        energy_kn = self._opened(bare_kn)
-        full, empty = slice(0, self.occupied), slice(self.occupied, None)
-        bare_kcv = np.maximum(bare_kn[:, empty, None] - bare_kn[:, None, full], 1e-12)
-        velocity_kanm[:, :, empty, full] *= (1 + self.scissor / bare_kcv)[:, None]
-        velocity_kanm[:, :, full, empty] = adjoint(velocity_kanm[:, :, empty, full])
+        v, c, empty, kept = window.v, window.c, slice(window.valence, None), slice(window.c.stop)
+        bare_k1cv = np.maximum(spacing_knm[:, None, empty, v], 1e-12)
+        across_kacv = velocity_kanm[:, :, empty, v]
+        across_kacv *= 1 + self.scissor / bare_k1cv
+        velocity_kanm[:, :, v, c] = adjoint(velocity_kanm[:, :, c, v])
 
         # The f-sum over all the model's bands stands in for the free electron's ħ²/m.
-        inside, active = window.bands, slice(window.bands.start, self.occupied)
-        across_kacv = velocity_kanm[:, :, empty, active]
-        scaled_kacv = across_kacv / (bare_kcv[:, None, :, active] + self.scissor)
+        scaled_kacv, energy_kn = across_kacv / (bare_k1cv + self.scissor), self._opened(bare_kn)
         padded_kn = np.pad(energy_kn, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         return Solution(
             energy_kn=energy_kn[:, inside],
-            coeff_kng=vectors_kgn[:, :, inside].swapaxes(1, 2),
-            velocity_kanm=velocity_kanm[:, :, inside, inside],
-            position_kanm=position_kanm[:, :, inside, inside],
+            coeff_kng=ket_kgm.swapaxes(1, 2),
+            velocity_kanm=velocity_kanm[:, :, kept],
+            position_kanm=position_kanm[:, :, kept],
             diamagnetic_kab=2 * np.einsum("kacv,kbcv->kab", across_kacv.conj(), scaled_kacv).real,
             margin_ks=np.diff(padded_kn, axis=1)[:, [inside.start, inside.stop]],
         )
@@ -194,8 +200,8 @@ def has_position_matrix(model: Model) -> bool:
     return model.orbitals is not None and model.orbitals.dipole_ragg is not None
 
 
-def _in_bands(operator_kagg: Array, vectors_kgn: Array) -> Array:
-    count_k, count_a, count_g, _ = shape = operator_kagg.shape
+def _between(bra_kng: Array, operator_kagg: Array, ket_kgm: Array) -> Array:
+    count_k, count_a, count_g, _ = operator_kagg.shape
     stacked_kxg = operator_kagg.reshape(count_k, count_a * count_g, count_g)
-    right_kagn = matrix_product(stacked_kxg, vectors_kgn).reshape(shape)
-    return matrix_product(adjoint(vectors_kgn)[:, None], right_kagn)
+    shape = count_k, count_a, *ket_kgm.shape[1:]
+    return matrix_product(bra_kng[:, None], matrix_product(stacked_kxg, ket_kgm).reshape(shape))
