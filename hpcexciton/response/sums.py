@@ -1,6 +1,7 @@
 """The sums over excitons that all five methods share."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,14 @@ class Frequency:
 
     @cached_property
     def _poles(self) -> dict[int, Array]:
-        z, energy_r = self.z[..., None], self.basis.energy_n[self.basis.rows]
+        at: Any = ...
+        z, energy_r = self.z, self.basis.energy_n[self.basis.rows]
+        if z.ndim > 1:  # most sums of a map's two energies occur many times
+            _, first_u, at_x = np.unique(z.round(13), return_index=True, return_inverse=True)
+            z, at = z.ravel()[first_u], at_x.reshape(z.shape)
         return {
-            sign: np.reciprocal(self._lines.denominator(z, sign * energy_r)) for sign in (1, -1)
+            sign: np.reciprocal(self._lines.denominator(z[..., None], sign * energy_r))[at]
+            for sign in (1, -1)
         }
 
     @property
