@@ -159,5 +159,5 @@ def _libraries(team: Team) -> Iterator[Check]:
             "limited",
             "h5py is serial, so ranks write in turn. Install Debian's python3-h5py-mpi, "
             "conda-forge's h5py=*=mpi*, or build it: "
-            "CC=mpicc HDF5_MPI=ON pip install --no-binary=h5py h5py.",
+            "CC=mpicc HDF5_MPI=ON pip install --no-build-isolation --no-binary=h5py h5py.",
         )
