@@ -9,6 +9,7 @@ from hpcexciton.storage.hdf5 import Field, Fields
 
 MOST_POINTS = 2**16  # in one picture
 SAME_SITE = 0.7  # Å: orbitals this close share the hole
+SINGLE = np.complex64
 
 
 def density_about_hole(bands: Bands, psi_ncvk: Array, levels: list[slice], radius: float) -> Fields:
@@ -87,27 +88,30 @@ def _density(
     """Σ_h |Σ_kcv ψ_cv(k) φ_ck(r_s + R) φ*_vk(r_h)|²/N, (n, s, r).
 
     Few cells are wanted, so the Fourier sum is direct: along the mesh's lines, then across them.
+    Single precision is enough for a picture.
     """
     model, kpoints, shape = bands.model, bands.kpoints, bands.kpoints.mesh.shape
     length, count_s, count_h = shape[-1], len(moved_sd), len(holes_h)
     across_ad, a_r = np.unique(cell_rd[:, :-1], axis=0, return_inverse=True)
     along_b, b_r = np.unique(cell_rd[:, -1], return_inverse=True)
-    wave_bj = np.exp(2j * np.pi * np.outer(along_b, np.arange(length)) / length)
+    wave_bj = np.exp(2j * np.pi * np.outer(along_b, np.arange(length)) / length).astype(SINGLE)
     first, last = kpoints.points.start // length, -(-kpoints.points.stop // length)
-    sum_nabx = np.zeros((len(psi_ncvk), len(across_ad), len(along_b), count_s * count_h), complex)
+    sum_nabx = np.zeros((len(psi_ncvk), len(across_ad), len(along_b), count_s * count_h), SINGLE)
     for some in batches(last - first, 2**17 // (count_s * count_h * length)):
         # A rank's points may begin and end within a line. The rest of that line counts as zero.
         lines = np.arange(first, last)[some]
         begin, end = (line * length - kpoints.points.start for line in (lines[0], lines[-1] + 1))
         part = slice(max(begin, 0), min(end, kpoints.size))
         line_ld = np.transpose(np.unravel_index(lines * length, shape))[:, :-1] / shape[:-1]
-        wave_al = np.exp(2j * np.pi * across_ad @ line_ld.T)
+        wave_al = np.exp(2j * np.pi * across_ad @ line_ld.T).astype(SINGLE)
         phase_k1s = np.exp(2j * np.pi * bands.states.k_kd[part] @ moved_sd.T)[:, None]
         electron_ksc = (phase_k1s * model.amplitudes(bands.conduction.select(part))).swapaxes(1, 2)
         hole_kvh = (phase_k1s * model.amplitudes(bands.valence.select(part)))[..., holes_h].conj()
-        pair_ksh = np.zeros((end - begin, count_s, count_h), complex)
+        electron_ksc, hole_kvh = (x.astype(SINGLE, order="C") for x in (electron_ksc, hole_kvh))
+        pair_ksh = np.zeros((end - begin, count_s, count_h), SINGLE)
         for psi_cvk, sum_abx in zip(psi_ncvk, sum_nabx, strict=True):
-            half_kch = matrix_product(np.moveaxis(psi_cvk[..., part], 2, 0), hole_kvh)
+            psi_kcv = np.moveaxis(psi_cvk[..., part], 2, 0).astype(SINGLE)
+            half_kch = matrix_product(psi_kcv, hole_kvh)
             pair_ksh[part.start - begin : part.stop - begin] = matrix_product(
                 electron_ksc, half_kch
             )

@@ -12,11 +12,17 @@ _LAUNCHERS = [
 ]
 
 _OF_ANY_LAUNCHER = "OMPI_COMM_", "PMI", "SLURM_PROCID", "FLUX_", "ALPS_", "PALS_"
-_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+_ALONE = {
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self",
+    "HWLOC_COMPONENTS": "-linux:io",
+    "HWLOC_PLUGINS_BLACKLIST": "hwloc_gl,hwloc_opencl,hwloc_pci,hwloc_xml_libxml",
+}
 
 
 def skip_networks_if_alone() -> None:
-    """Open MPI would start a daemon and probe the networks, which takes as long as a small job."""
+    """Open MPI would start a daemon and probe networks and devices, which outlasts a small job."""
     if not any(name.startswith((*_OF_ANY_LAUNCHER, *_ALONE)) for name in os.environ):
         os.environ.update(_ALONE)
 

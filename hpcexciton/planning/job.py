@@ -19,7 +19,7 @@ from hpcexciton.input.settings import Input, Source, check_settings, read_settin
 from hpcexciton.input.values import energies
 from hpcexciton.models.protocol import Model, Window
 from hpcexciton.planning.all_terms import only_method_b
-from hpcexciton.planning.gaps import guess_occupied
+from hpcexciton.planning.gaps import Survey, guess_occupied, survey
 from hpcexciton.planning.material import Material, make_material
 from hpcexciton.planning.point_group import PointGroup
 from hpcexciton.planning.static_field import group_in_field, with_field_defaults
@@ -159,6 +159,13 @@ def make_job(settings: Settings, source: Source, material: Material, notes: list
             "plane waves in a plane have no response along z. Leave out z, or use a site model.",
         )
     return Job(settings, source, material, mesh, window, request, notes, open_sides)
+
+
+def survey_of(job: Job) -> Survey:
+    is_published = job.settings.model.occupied is None and not job.settings.model.reads_files
+    if job.window not in (surveys := job.material.surveys):
+        surveys[job.window] = survey(job.model, job.window, job.source, is_published)
+    return surveys[job.window]
 
 
 def _open_sides(settings: Settings, model: Model, window: Window) -> tuple[str, ...]:

@@ -13,8 +13,8 @@ from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.models.sites import is_large_cell
 from hpcexciton.parallel.kpoints import KPoints
 from hpcexciton.parallel.team import Team
-from hpcexciton.planning.gaps import Survey, survey
-from hpcexciton.planning.job import Job
+from hpcexciton.planning.gaps import Survey
+from hpcexciton.planning.job import Job, survey_of
 from hpcexciton.planning.krylov_size import KrylovSize, guess_size
 from hpcexciton.planning.symmetry import reduction_for
 from hpcexciton.response.processes import Request
@@ -28,13 +28,6 @@ class Plan:
     state_length: int  # the length of one Bloch state
     solved: Request  # the components that symmetry leaves to be solved for
     folds: bool  # whether time reversal is likely to halve the solvers' vectors
-
-
-def survey_of(job: Job) -> Survey:
-    is_published = job.settings.model.occupied is None and not job.settings.model.reads_files
-    if job.window not in (surveys := job.material.surveys):
-        surveys[job.window] = survey(job.model, job.window, job.source, is_published)
-    return surveys[job.window]
 
 
 def factors_for(job: Job) -> Factorisation | None:

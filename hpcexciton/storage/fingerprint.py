@@ -92,5 +92,6 @@ def _leaves(value: Any) -> Iterator[Any]:
 
 
 def _sum_and_norm(value_x: Any) -> list[float]:
-    weight_x = 1 + 1e3 * np.sqrt(np.arange(len(value_x)) + 2.5) % 1  # irregular, from 1 to 2
+    root_x = 1e3 * np.sqrt(np.arange(len(value_x)) + 2.5)
+    weight_x = 1 + (root_x - np.floor(root_x))  # irregular, from 1 to 2
     return [float((weight_x * value_x).sum()), float(np.sqrt((value_x**2).sum()))]

@@ -21,8 +21,7 @@ from hpcexciton.dynamics.trajectory import Clock, Trajectory
 from hpcexciton.findings import warning
 from hpcexciton.input.settings import Input
 from hpcexciton.parallel.resources import memory_per_rank
-from hpcexciton.planning.job import Job, load_job
-from hpcexciton.planning.plan import survey_of
+from hpcexciton.planning.job import Job, load_job, survey_of
 from hpcexciton.planning.stability import may_be_unstable
 from hpcexciton.results.results import Results
 from hpcexciton.solvers.lowest import States

@@ -138,7 +138,9 @@ class Session:
             raise RunError(
                 f"{error} Then add --restart to go on from the last checkpoint."
             ) from None
-        return as_written(record.fields, attributes, folder.output)
+        results = as_written(record.fields, attributes, folder.output)
+        results.input = record.settings.tables()  # parsing a long table of hoppings takes time
+        return results
 
 
 @contextmanager

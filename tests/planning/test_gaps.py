@@ -8,8 +8,7 @@ from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.input.settings import Source
 from hpcexciton.models.protocol import Window
 from hpcexciton.planning.gaps import survey
-from hpcexciton.planning.job import load_job
-from hpcexciton.planning.plan import survey_of
+from hpcexciton.planning.job import load_job, survey_of
 from tests.oracles.crystals import HBN, honeycomb
 
 

@@ -10,8 +10,7 @@ from hpcexciton.dynamics.trajectory import Clock
 from hpcexciton.errors import RunError
 from hpcexciton.parallel.resources import START_UP_BYTES, START_UP_SECONDS, show_bytes
 from hpcexciton.parallel.team import Team
-from hpcexciton.planning.job import Job
-from hpcexciton.planning.plan import survey_of
+from hpcexciton.planning.job import Job, survey_of
 from hpcexciton.tasks.pulses.setup import lists_excitons, plan_experiment, propagation_table
 
 MOST_STEPS = 10**7
