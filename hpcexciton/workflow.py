@@ -3,12 +3,12 @@
 from hpcexciton.analysis import diagnostics
 from hpcexciton.analysis.currents import add_currents
 from hpcexciton.analysis.excitons import add_excitons, add_polarisabilities
-from hpcexciton.estimates.estimate import add_estimates
 from hpcexciton.parallel.kpoints import KPoints
 from hpcexciton.planning.job import Job
 from hpcexciton.planning.plan import Plan
 from hpcexciton.routes.protocol import Route
 from hpcexciton.routes.start import free_particles, start_route
+from hpcexciton.solvers.currents import Photocurrents
 from hpcexciton.solvers.outcome import Response
 from hpcexciton.stages import Stages
 from hpcexciton.storage.record import Record
@@ -41,7 +41,7 @@ def compute(job: Job, plan: Plan, kpoints: KPoints, stages: Stages) -> Record:
     if job.request.processes:
         add_spectra(record, route, responses)
     else:
-        add_estimates(record, route, {}, {})
+        add_errors(record, route, {}, {})
     record.attributes |= route.report()
     return record
 
@@ -62,5 +62,14 @@ def add_spectra(record: Record, route: Route, responses: dict[str, Response]) ->
     if route.stores_basis(job):
         record.add_bases(responses, bands.crystal(), job.material.as_built)
     currents = add_currents(record, route, responses)
-    add_estimates(record, route, responses, currents)
+    add_errors(record, route, responses, currents)
     diagnostics.check_spectra(record, job.request, responses, job)
+
+
+def add_errors(
+    record: Record, route: Route, responses: dict[str, Response], currents: dict[str, Photocurrents]
+) -> None:
+    if route.job.settings.solver.error_estimates:
+        from hpcexciton.estimates.estimate import add_estimates
+
+        add_estimates(record, route, responses, currents)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
+import scipy  # which loads scipy.special only when it is used
 
 from hpcexciton.analysis.valleys import Thinned, offsets, wave_vector
 from hpcexciton.analysis.weights import sharing
@@ -147,17 +148,13 @@ def envelope_names(
 
 def _partial_waves(valley: Valley, radius_r: Array) -> list[Array]:
     """For each l, this rank's part of Σ_q F(q) Y_lm(q) j_l(qr), as (n, pair of bands and m, r)."""
-    from scipy import special
-
-    bessel = special.jv if valley.q_ka.shape[1] == 2 else special.spherical_jn
     # The Bessel functions are slow to evaluate, and smooth enough to interpolate.
     place_rk = np.outer(radius_r / BESSEL_STEP, np.linalg.norm(valley.q_ka, axis=1))
     lower_rk = place_rk.astype(int)
     rest_rk, x_x = place_rk - lower_rk, BESSEL_STEP * np.arange(lower_rk.max(initial=0) + 2)
     envelope_knx, waves = np.ascontiguousarray(np.moveaxis(valley.envelope_nxk, 2, 0)), []
     count_k, count_n, count_x = envelope_knx.shape
-    for order in range(len(LETTERS)):
-        table_x = bessel(order, x_x)
+    for order, table_x in enumerate(_bessel(x_x, valley.q_ka.shape[1])):
         bessel_rk = table_x.take(lower_rk) + rest_rk * np.diff(table_x).take(lower_rk)
         parts_mry = [
             times(bessel_rk * harmonic_k, envelope_knx.reshape(count_k, count_n * count_x))
@@ -167,10 +164,22 @@ def _partial_waves(valley: Valley, radius_r: Array) -> list[Array]:
     return waves
 
 
+def _bessel(x_x: Array, dimension: int) -> Array:
+    """J_l(x) in a plane and j_l(x) in space, as (l, x)."""
+    l_l1 = np.arange(len(LETTERS))[:, None]
+    if dimension == 3:
+        return scipy.special.spherical_jn(l_l1, x_x)
+    # Bessel's integral, which takes a small job less time than loading SciPy's functions does.
+    count = int(0.6 * x_x[-1]) + 16
+    angle_j = np.pi * (np.arange(count) + 0.5) / count
+    turn_lj, parts = np.exp(1j * l_l1 * angle_j) / count, batches(len(x_x), 2**16 // count)
+    return np.hstack(
+        [(turn_lj @ np.exp(-1j * np.outer(np.sin(angle_j), x_x[part]))).real for part in parts]
+    )
+
+
 def _harmonics(q_ka: Array, order: int) -> list[Array]:
     """The real circular or spherical harmonics of one l, each with a mean square of one."""
-    from scipy import special
-
     angle_k = np.arctan2(q_ka[:, 1], q_ka[:, 0])
 
     def around_z(m: int) -> list[Array]:
@@ -182,7 +191,7 @@ def _harmonics(q_ka: Array, order: int) -> list[Array]:
     cos_k = q_ka[:, 2] / np.maximum(np.linalg.norm(q_ka, axis=1), 1e-300)
     return [
         np.sqrt((2 * order + 1) * factorial(order - m) / factorial(order + m))
-        * special.lpmv(m, order, cos_k)
+        * scipy.special.lpmv(m, order, cos_k)
         * wave_k
         for m in range(order + 1)
         for wave_k in around_z(m)

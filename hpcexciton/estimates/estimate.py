@@ -32,8 +32,6 @@ def add_estimates(
 ) -> None:
     """Fill /errors and /sensitivities, and judge the listed excitons. Collective."""
     job, team = route.job, route.problem.team
-    if not job.settings.solver.error_estimates:
-        return
     with route.stages.timed("error_estimates") as advance:
         route.release()  # so that the estimates fit where the run did
         route.problem.forget_observables()

@@ -11,6 +11,8 @@ import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array, times
 
+SHORT = 200  # steps: up to here a dense eigensolver costs less than loading a banded one
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -51,13 +53,13 @@ class Chain:
         diagonal_j, coupling_j = self.diagonal_j[:steps], self.coupling_j[:steps]
         if len(diagonal_j) < 2:
             return diagonal_j, np.eye(len(diagonal_j))
-        if not len(self.kept_js):
+        if not len(self.kept_js) and len(diagonal_j) > SHORT:
             return scipy.linalg.eig_banded([diagonal_j, coupling_j], lower=True)
         vector_js = self.from_stored(np.eye(self.stored(steps)))
         image_js = diagonal_j[:, None] * vector_js
         image_js[1:] += coupling_j[:-1, None] * vector_js[:-1]
         image_js[:-1] += coupling_j[:-1, None] * vector_js[1:]
-        return scipy.linalg.eigh(self.to_stored(image_js), driver="evd")
+        return np.linalg.eigh(self.to_stored(image_js))
 
     def solve(self, z_f: Array, steps: int | None = None) -> tuple[Array, Array]:
         """(z − T)⁻¹ on the first and on the last vector, each as (j, f)."""

@@ -5,9 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import scipy.linalg  # noqa: F401  (so that all ranks load it at once, and not one after another)
-
-from hpcexciton.estimates.window import choose_window
 from hpcexciton.findings import Finding, Severity, Subject, note
 from hpcexciton.input.settings import Input
 from hpcexciton.parallel.kpoints import KPoints
@@ -125,6 +122,8 @@ def with_window(session: Session, job: Job, checkpoint: Checkpoint | None = None
     """
     if not job.open_sides:
         return job
+    from hpcexciton.estimates.window import choose_window
+
     team = session.team
 
     trials: dict[Any, Any] = {}  # the error estimates go on from them, unless this is a restart

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import special
 
 import hpcexciton
+from hpcexciton.analysis import envelopes
 from tests.helpers import HONEYCOMB, PLANE_WAVES, compute, run_on, tables
 from tests.oracles.crystals import HBN
 from tests.results.samples import ZINCBLENDE, bilayer
@@ -115,3 +117,9 @@ def test_a_ring_of_minima_gives_no_envelope():
     path = Path(__file__).parents[2] / "inputs/stacks/bilayer-graphene.toml"
     names = hpcexciton.run(path, overrides=changes).exciton_label
     assert len(names) and not any(name[0].isdigit() for name in names)
+
+
+@pytest.mark.parametrize("largest", [0.1, 7.0, 900.0])
+def test_bessels_integral_gives_scipys_functions(largest):
+    x = np.linspace(0, largest, 500)
+    assert abs(envelopes._bessel(x, 2) - special.jv(np.arange(5)[:, None], x)).max() < 1e-12
