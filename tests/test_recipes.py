@@ -9,7 +9,7 @@ import pytest
 
 import hpcexciton
 from hpcexciton.bse.factors import PointCharges, factorise
-from hpcexciton.building import recipe
+from hpcexciton.building import given
 from hpcexciton.cli.main import main
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.formats.operators import CellOperator
@@ -109,7 +109,7 @@ def test_a_model(method, monkeypatch, tmp_path, expected):
 
     factorise.register(Registered, lambda model, *more: PointCharges(model.inner, more[2]))
     monkeypatch.setitem(KINDS, "opaque", ModelTable)
-    monkeypatch.setitem(recipe.READ, "opaque", lambda table, source: Registered())
+    monkeypatch.setitem(given.READ, "opaque", lambda table, source: Registered())
     job = tables({"kind": "opaque"}, MESH, solver_method=method, **WHOLE)
     assert_same(hpcexciton.run(job, output=tmp_path / "out.h5"), expected)
     assert main(["check", str(write_input(tmp_path, job))]) == 0
@@ -117,7 +117,7 @@ def test_a_model(method, monkeypatch, tmp_path, expected):
 
 def test_a_model_with_no_factors_is_told_where_to_give_them(monkeypatch):
     monkeypatch.setitem(KINDS, "opaque", ModelTable)
-    monkeypatch.setitem(recipe.READ, "opaque", lambda table, source: Opaque())
+    monkeypatch.setitem(given.READ, "opaque", lambda table, source: Opaque())
     with pytest.raises(hpcexciton.RunError, match=r"Opaque .* bse\.factors\.factorise"):
         compute({"kind": "opaque"}, MESH)
 

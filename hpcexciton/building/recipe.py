@@ -1,4 +1,4 @@
-"""The one way from a [model] table to a model: its base, and then its steps."""
+"""From a [model] table to a structure: its base, and then its steps."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -11,65 +11,24 @@ import numpy as np
 from hpcexciton.building import chains, deform, saved
 from hpcexciton.building.bonds import Bonds
 from hpcexciton.building.cells import supercell
-from hpcexciton.building.defaults import with_defaults
 from hpcexciton.building.gaps import with_gap, with_scissor
-from hpcexciton.building.harmonics import angular_momentum
+from hpcexciton.building.given import orbital_names, read_model
 from hpcexciton.building.materials.choose import published
 from hpcexciton.building.materials.effective_mass import parabolic
 from hpcexciton.building.stacks import stack
 from hpcexciton.building.structure import Layer, Structure
-from hpcexciton.formats.build import build_model
 from hpcexciton.input.model_tables import BuiltTable, ModelTable
 from hpcexciton.input.presets import PRESETS
-from hpcexciton.input.schema import Settings
 from hpcexciton.input.source import Source
 from hpcexciton.input.step_tables import Steps
 from hpcexciton.input.values import EntryError
-from hpcexciton.models.protocol import Model
 
-# Kinds that give a finished model in a way of their own. Any that is in no table is a format.
-READ: dict[str, Callable[[Any, Source], Model]] = {}
 # Kinds that are built here. A stack is made of other tables.
 MADE: dict[str, Callable[[Any], Structure]] = {
     "library": published,
     "effective-mass": parabolic,
     "saved": saved.read,
 }
-_STEPS = [key for key in [*Steps.names(), "then"] if key not in ("scissor", "gate_field")]
-
-
-def build(table: ModelTable, source: Source) -> Model:
-    """The model. Its `occupied` is not checked yet, since advice on that needs the bands."""
-    return _read(table, source) if _is_plain(table) else structure_of(table, source).model()
-
-
-def build_with_defaults(settings: Settings, source: Source) -> tuple[Settings, Model]:
-    """The model, and the settings with what it brings for [interaction] and [mesh]."""
-    if _is_plain(settings.model):
-        return settings, _read(settings.model, source)
-    structure = structure_of(settings.model, source)
-    return with_defaults(settings, structure, source), structure.model()
-
-
-def _is_plain(table: ModelTable) -> bool:
-    """Whether the model is only read, and has no step that its reader cannot take."""
-    is_read = table.kind not in (*MADE, "stack")
-    return is_read and all(getattr(table, key, None) is None for key in _STEPS)
-
-
-def _read(table: ModelTable, source: Source) -> Model:
-    model = READ.get(table.kind, build_model)(table, source)
-    if model.orbitals and (names := _orbital_names(table)):
-        shapes = [name.split()[1] for name in names[: len(names) // 2]]
-        model.orbitals.angular_gg = np.kron(np.eye(2), angular_momentum(shapes)[2])
-    return model
-
-
-def _orbital_names(table: Any) -> tuple[str, ...]:
-    """The names of a preset's orbitals, for both spins, unless the input has put in others."""
-    preset = PRESETS.get(table.preset)
-    is_own = preset and preset.orbitals and len(table.orbitals) == len(preset.orbitals)
-    return preset.orbitals if preset and is_own else ()
 
 
 @contextmanager
@@ -119,11 +78,11 @@ def _base(table: Any, source: Source, place: str) -> Structure:
 
 
 def _of_model(table: Any, source: Source, place: str) -> Structure:
-    model = _read(table.model_copy(update={"gate_field": 0.0}), source).orbitals
+    model = read_model(table.model_copy(update={"gate_field": 0.0}), source).orbitals
     if model is None:
         raise source.error(place, "has no orbitals on sites, so nothing can be built of it.")
     structure = Structure.of_model(model)
-    if names := _orbital_names(table):
+    if names := orbital_names(table):
         structure = replace(structure, orbitals=replace(structure.orbitals, name_g=np.array(names)))
     if table.preset and structure.dimension == 2:
         defaults = PRESETS[table.preset].defaults

@@ -10,7 +10,7 @@ from ducc0.fft import good_size
 
 from hpcexciton.arrays import AXES
 from hpcexciton.bse.operators import MOMENTUM_FAMILY, POSITION_FAMILY, SPLIT_FAMILY, Family
-from hpcexciton.building.recipe import build_with_defaults
+from hpcexciton.building.model import build_with_defaults
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.findings import Finding

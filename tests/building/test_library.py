@@ -8,7 +8,7 @@ import pytest
 
 from hpcexciton import InputError, Sample
 from hpcexciton.building.harmonics import SHELLS, angular_momentum, two_centre
-from hpcexciton.building.recipe import build
+from hpcexciton.building.model import build
 from hpcexciton.input.library import LIBRARY, read_data
 from hpcexciton.input.presets import PRESETS
 from hpcexciton.input.settings import read_settings
