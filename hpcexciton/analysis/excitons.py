@@ -12,8 +12,8 @@ from hpcexciton.findings import Subject, warning
 from hpcexciton.planning.job import Job
 from hpcexciton.solvers.lowest import DEGENERATE, States
 from hpcexciton.solvers.polarisability import levels_of
-from hpcexciton.storage.packing import by_k
 from hpcexciton.storage.record import Record
+from hpcexciton.storage.splits import by_k
 from hpcexciton.units import ANGSTROM, HBAR, HBAR2_OVER_M
 
 MOST_PICTURES = 48  # levels: enough to reach the 4s excitons of a dichalcogenide

@@ -1,5 +1,8 @@
 """Who is excited at one time: the occupation of the bands, and that of some excitons."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, batches, matrix_product
@@ -9,6 +12,13 @@ from hpcexciton.dynamics.hoppings import Hoppings
 from hpcexciton.dynamics.trajectory import Trajectory
 
 DEGENERATE = 1e-8  # eV
+
+
+class Followed(NamedTuple):
+    """The levels of excitons whose occupation is wanted. By default there are none."""
+
+    energy_l: Array = np.zeros(0)
+    occupations: Callable[[Trajectory], Array] = lambda _: np.zeros(0)
 
 
 def band_occupations(trajectory: Trajectory) -> Array:

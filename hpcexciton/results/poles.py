@@ -14,9 +14,9 @@ from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.processes import Crystal, Request, spectra
 from hpcexciton.results.datasets import along
 from hpcexciton.solvers.projection import Projection
+from hpcexciton.storage.bases import unpack_basis
 from hpcexciton.storage.hdf5 import Field
 from hpcexciton.storage.layout import spectrum_path
-from hpcexciton.storage.packing import unpack_basis
 
 if TYPE_CHECKING:
     from hpcexciton.results.results import Results

@@ -22,6 +22,7 @@ from hpcexciton.solvers.projection import Projection
 from hpcexciton.solvers.resolvents import REMEMBERED, Iteration, room
 from hpcexciton.solvers.third_order import ThirdOrder
 from hpcexciton.storage import packing
+from hpcexciton.storage.bases import pack_basis, unpack_basis
 from hpcexciton.storage.lanczos_pieces import LanczosPieces
 
 # As in the jobs of benchmarks/third_order.py.
@@ -118,7 +119,7 @@ class Krylov(MatrixFree):
     ) -> tuple[Projection, Outcome]:
         problem, accuracy, checkpoint = self.problem, self.problem.accuracy, self.stages.checkpoint
         crystal, keeps = self.bands.crystal(), accuracy.keeps
-        finished = checkpoint.load(name, lambda file: packing.unpack_basis(file, problem.team))
+        finished = checkpoint.load(name, lambda file: unpack_basis(file, problem.team))
         if isinstance(finished, Projection):
             return finished, assess(finished, request, crystal, problem.team, accuracy.tolerance)
         lanczos = Lanczos(
@@ -140,7 +141,7 @@ class Krylov(MatrixFree):
         projection, outcome = converge(
             lanczos, request, crystal, accuracy.tolerance, accuracy.max_steps, stepped
         )
-        checkpoint.stage_done(name, lambda: packing.pack_basis(projection))
+        checkpoint.stage_done(name, lambda: pack_basis(projection))
         return projection, outcome
 
     def sweep(self, work: ThirdOrder, advance: Advance) -> Outcome:

@@ -8,6 +8,7 @@ from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands
 from hpcexciton.meanfield.lanczos import PairLanczos
 from hpcexciton.storage import packing
+from hpcexciton.storage.bases import pack_chains, unpack_chains
 from hpcexciton.storage.hdf5 import Field, Fields
 
 
@@ -23,7 +24,7 @@ def unpack_columns(file: Any, bands: Bands) -> tuple[Array, Array]:
 
 def pack_pair_chains(lanczos: PairLanczos) -> Fields:
     bands, growing = lanczos.sigma.bands, lanczos.growing
-    fields = packing.pack_chains({f"X{axis}": one.chain for axis, one in growing.items()})
+    fields = pack_chains({f"X{axis}": one.chain for axis, one in growing.items()})
     for axis, one in growing.items():
         running_xp = np.array([one.current_p, one.image_p, one.previous_p])
         fields[f"running/{axis}"] = packing.pack_vectors(running_xp, bands)
@@ -33,7 +34,7 @@ def pack_pair_chains(lanczos: PairLanczos) -> Fields:
 
 
 def restore_pair_chains(file: Any, lanczos: PairLanczos) -> None:
-    bands, chains = lanczos.sigma.bands, packing.unpack_chains(file)
+    bands, chains = lanczos.sigma.bands, unpack_chains(file)
     for axis, one in lanczos.growing.items():
         one.chain = chains[f"X{axis}"]
         running_xp = packing.unpack_vectors(file[f"running/{axis}"], bands)

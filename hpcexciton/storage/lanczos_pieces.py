@@ -10,6 +10,7 @@ from hpcexciton.bse.bands import Bands
 from hpcexciton.solvers.lanczos import Lanczos
 from hpcexciton.solvers.vectors import CHUNK, Vectors
 from hpcexciton.storage import packing
+from hpcexciton.storage.bases import pack_chains, unpack_chains
 from hpcexciton.storage.checkpoint import Checkpoint, pack_json, unpack_json
 from hpcexciton.storage.hdf5 import Field, Fields
 
@@ -31,7 +32,7 @@ class LanczosPieces:
 
     def __call__(self) -> Iterator[tuple[str, Fields]]:
         lanczos, needed = self.lanczos, set()
-        state = packing.pack_chains(dict(zip(lanczos.names, lanczos.chains, strict=True))) | {
+        state = pack_chains(dict(zip(lanczos.names, lanczos.chains, strict=True))) | {
             "current": self._pack(np.array(lanczos.current_aq)),
             "previous": self._pack(np.array(lanczos.previous_aq)),
             "beta": Field(lanczos.beta_a),
@@ -61,7 +62,7 @@ class LanczosPieces:
                 vectors.append(vector_q)
 
         def unpack(file: Any) -> None:
-            lanczos.chains = list(packing.unpack_chains(file).values())
+            lanczos.chains = list(unpack_chains(file).values())
             lanczos.current_aq = list(self._unpack(file["current"]))
             lanczos.previous_aq = list(self._unpack(file["previous"]))
             lanczos.beta_a, lanczos.projected_a = file["beta"][()], file["projected"][()]

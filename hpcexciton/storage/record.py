@@ -14,9 +14,10 @@ from hpcexciton.progress import Progress
 from hpcexciton.response.measurements import conductivity_units
 from hpcexciton.response.processes import PROCESSES, Crystal, Request
 from hpcexciton.solvers.outcome import Response
+from hpcexciton.storage.bases import pack_basis, pack_model
 from hpcexciton.storage.hdf5 import Field, Fields
 from hpcexciton.storage.layout import spectrum_path
-from hpcexciton.storage.packing import by_k, pack_basis, pack_model
+from hpcexciton.storage.splits import by_k
 
 
 class Record:

@@ -30,8 +30,8 @@ from hpcexciton.solvers.lowest import States
 from hpcexciton.solvers.resolvents import Gmres
 from hpcexciton.stages import Stages
 from hpcexciton.storage.fingerprint import fingerprint_of
-from hpcexciton.storage.packing import by_k
 from hpcexciton.storage.record import Record
+from hpcexciton.storage.splits import by_k
 from hpcexciton.tasks.run import checked_plan
 from hpcexciton.tasks.session import Session
 from hpcexciton.tasks.stored_job import opened, stored_job

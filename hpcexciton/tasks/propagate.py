@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from hpcexciton.arrays import Array
-from hpcexciton.bse.bands import Bands
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.dynamics import signals
 from hpcexciton.dynamics.equation import Equation
 from hpcexciton.dynamics.experiment import Experiment
 from hpcexciton.dynamics.observables import Observation
 from hpcexciton.dynamics.probe import ProbePulse
-from hpcexciton.dynamics.snapshots import exciton_occupations
+from hpcexciton.dynamics.snapshots import Followed
 from hpcexciton.dynamics.step import LEAST_CURRENT, StepTrial
 from hpcexciton.dynamics.trajectory import Clock, Trajectory
 from hpcexciton.findings import warning
@@ -24,8 +23,6 @@ from hpcexciton.parallel.resources import memory_per_rank
 from hpcexciton.planning.job import Job, load_job, survey_of
 from hpcexciton.planning.stability import may_be_unstable
 from hpcexciton.results.results import Results
-from hpcexciton.solvers.lowest import States
-from hpcexciton.solvers.polarisability import levels_of
 from hpcexciton.storage.checkpoint import Checkpoint
 from hpcexciton.storage.fingerprint import fingerprint
 from hpcexciton.storage.record import Record
@@ -121,10 +118,10 @@ class Propagation:
         for finding in [*self.experiment.findings, *map(warning, found.doubts)]:
             self.record.report(finding)
 
-    def _excitons(self) -> tuple[Bands, States] | None:
+    def _excitons(self) -> Followed:
         job, record = self.job, self.record
         if not (lists_excitons(job) or may_be_unstable(job, record.value("bands/gap"))):
-            return None
+            return Followed()
         from hpcexciton.tasks.pulses.excitons import find_excitons  # which loads all solvers
 
         return find_excitons(self.session, job, self.checkpoint, record)
@@ -143,23 +140,14 @@ class Propagation:
         errors.check_step(self.record, self.job, Clock(**values), error)
         return Clock(**values)
 
-    def _follow(self, clock: Clock, excitons: tuple[Bands, States] | None) -> Observation:
-        energy_n = np.zeros(0) if excitons is None else excitons[1].energy_n
-        first_l = [level.start for level in levels_of(energy_n)] if len(energy_n) else []
-
-        def in_levels(trajectory: Trajectory) -> Array:
-            if excitons is None or not first_l:
-                return np.zeros(0)
-            bands, states = excitons
-            return np.add.reduceat(exciton_occupations(trajectory, bands, states.state_np), first_l)
-
+    def _follow(self, clock: Clock, excitons: Followed) -> Observation:
         snapshot_s = np.rint((self.experiment.snapshot_s - clock.start) / clock.step).astype(int)
         with self.stage("propagation") as advance:
             trajectory = Trajectory(self._equation(self.job.mesh), self.experiment.light, clock)
-            history = History(trajectory, snapshot_s.tolist(), in_levels, len(first_l))
+            history = History(trajectory, snapshot_s.tolist(), excitons)
             sample = history.follow("pulses", self.checkpoint, advance)
         if len(snapshot_s):
-            datasets.add_snapshots(self.record, history, energy_n[first_l])
+            datasets.add_snapshots(self.record, history, excitons.energy_l)
         return sample
 
     def _check_mesh(self, clock: Clock, sample: Observation) -> None:

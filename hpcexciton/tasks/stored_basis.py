@@ -12,7 +12,7 @@ from hpcexciton.routes.choose import choose_route
 from hpcexciton.solvers.convergence import assess
 from hpcexciton.solvers.outcome import Outcome, Response
 from hpcexciton.solvers.projection import Projection
-from hpcexciton.storage.packing import unpack_basis
+from hpcexciton.storage.bases import unpack_basis
 
 
 @dataclass

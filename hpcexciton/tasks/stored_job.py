@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hpcexciton.building.recipe import build
+from hpcexciton.building.model import build
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.input.schema import Settings
 from hpcexciton.input.settings import Source
 from hpcexciton.planning.job import Job, make_job
 from hpcexciton.planning.material import make_material
 from hpcexciton.results.results import Results, outline
-from hpcexciton.storage.packing import unpack_model
+from hpcexciton.storage.bases import unpack_model
 from hpcexciton.tasks.session import Session
 
 

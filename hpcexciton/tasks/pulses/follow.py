@@ -9,12 +9,12 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.dynamics.equation import Equation
 from hpcexciton.dynamics.observables import Observation
-from hpcexciton.dynamics.snapshots import band_occupations
+from hpcexciton.dynamics.snapshots import Followed, band_occupations
 from hpcexciton.dynamics.trajectory import Trajectory
 from hpcexciton.errors import RunError
 from hpcexciton.storage.checkpoint import Checkpoint
 from hpcexciton.storage.hdf5 import Field, Fields, Split
-from hpcexciton.storage.packing import read
+from hpcexciton.storage.splits import read
 
 
 def by_rows(equation: Equation, axis: int) -> Split:
@@ -27,8 +27,7 @@ class History:
 
     trajectory: Trajectory
     snapshot_s: Sequence[int] = ()
-    excitons: Callable[[Trajectory], Array] = lambda _: np.zeros(0)
-    exciton_count: int = 0
+    excitons: Followed = field(default_factory=Followed)
     values_tx: Array = field(init=False)
     band_skn: Array = field(init=False)
     exciton_sl: Array = field(init=False)
@@ -38,7 +37,7 @@ class History:
         bands = trajectory.equation.system.model.band_count
         self.values_tx = np.zeros((trajectory.clock.steps + 1, 5))
         self.band_skn = np.zeros((snapshots, trajectory.rho_tk.shape[1], bands))
-        self.exciton_sl = np.zeros((snapshots, self.exciton_count))
+        self.exciton_sl = np.zeros((snapshots, len(self.excitons.energy_l)))
 
     @property
     def sample(self) -> Observation:
@@ -72,7 +71,7 @@ class History:
             )
         for s in np.flatnonzero(np.equal(self.snapshot_s, trajectory.n)):
             self.band_skn[s] = band_occupations(trajectory)
-            self.exciton_sl[s] = self.excitons(trajectory)
+            self.exciton_sl[s] = self.excitons.occupations(trajectory)
 
     def _pack(self) -> Fields:
         rows = by_rows(self.trajectory.equation, 1)
