@@ -13,14 +13,18 @@ from typing import Any
 
 def run(path: Path) -> None:
     """The command itself, after which each rank leaves its peak memory in a file."""
-    from hpcexciton.cli.main import main
+    from hpcexciton.cli import main, process
+
+    def measured() -> int:
+        status = main.main()
+        from hpcexciton.parallel.resources import peak_memory  # the command has loaded it by now
+
+        path.with_name(f"{os.getpid()}.peak").write_text(str(peak_memory() / 2**20))
+        return status
 
     sys.argv[1:] = ["run", str(path), "-o", str(path.with_suffix(".h5"))]
-    status = main()
-    from hpcexciton.parallel.resources import peak_memory  # not before, as the command would not
-
-    path.with_name(f"{os.getpid()}.peak").write_text(str(peak_memory() / 2**20))
-    sys.exit(status)
+    process.main = measured
+    process.command()
 
 
 def _median_seconds(team: Any, *actions: Callable[[], Any]) -> list[float]:
@@ -62,25 +66,20 @@ def apply(path: Path) -> None:
     """One application of H; the FFTs that it needs, with nothing around them; and its products
     at the rate of a large GEMM."""
     import numpy as np
-    from ducc0.fft import c2c, c2r, r2c
 
     from hpcexciton.bse.products import sandwich
+    from hpcexciton.parallel.fft import Fft
 
     with _prepared(path) as (job, bands, hamiltonian):
         team, hamiltonian = bands.kpoints.team, hamiltonian.for_light()
         layout, tiling = hamiltonian.direct.layout, hamiltonian.direct.tiling
         assert layout.team.size == 1, "each rank must have whole FFTs"
         # The mean share, so that an uneven one counts against H.
-        count, shape = round(np.prod(tiling.sites) / team.size), job.mesh.shape
-        values = np.zeros((count, layout.rows.stop, *shape[1:]), job.dtype)
-        cells, rest = np.zeros((count, *shape), values.real.dtype), tuple(range(2, values.ndim))
+        fft = Fft(layout, round(np.prod(tiling.sites) / team.size), job.dtype)
 
         def bare_ffts() -> None:
-            c2c(values, axes=rest if layout.half else (1, *rest), out=values, forward=False)
-            if layout.half:
-                c2r(values, axes=(1,), out=cells, lastsize=shape[0], forward=False)
-                r2c(cells, axes=(1,), out=values)
-            c2c(values, axes=rest if layout.half else (1, *rest), out=values)
+            fft.to_cells()
+            fft.to_mesh()
 
         psi_q, direct = hamiltonian.fold.fold(bands.dipole_cvk(0).ravel()), hamiltonian.direct
         psi_cvk, square = np.ones(direct.shape, job.dtype), np.ones((512, 512), np.complex64)

@@ -18,7 +18,7 @@ import numpy as np
 
 from benchmarks.measure import Tables, heading, row, timed_run
 
-TURNS, REPEATS = 3, 3  # of each program, and of our short runs within a turn
+TURNS, REPEATS = 5, 5  # of each program, and of our short runs within a turn
 STARTS, SOLVERS = {2: "two ranks", 0: "no mpirun"}, ("slepc", "own")
 STATES, POINTS, BROADENING = 8, 500, 0.05
 

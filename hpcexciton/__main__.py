@@ -1,5 +1,3 @@
-import sys
+from hpcexciton.cli.process import command
 
-from hpcexciton.cli.main import main
-
-sys.exit(main())
+command()

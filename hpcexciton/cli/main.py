@@ -220,7 +220,9 @@ def main(arguments: list[str] | None = None) -> int:
     options = build_parser().parse_args(ours, argparse.Namespace(petsc=petsc))
     try:
         module = _load(options.module, own_process=arguments is None)
-        return getattr(module, options.command)(options) or 0
+        status = getattr(module, options.command)(options) or 0
+        print(end="", flush=True)  # here, where a closed pipe is caught
+        return status
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

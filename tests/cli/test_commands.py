@@ -156,6 +156,20 @@ def test_viewing_and_checking_start_no_mpi(tmp_path, rich):
     assert (tmp_path / "job-bands.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_a_small_job_loads_little_and_ends_whole(tmp_path, ranks):
+    solver = {"solver_eigensolver": "own", "solver_error_estimates": False}
+    job = write_input(tmp_path, tables(HONEYCOMB, 24, response_processes=["linear"], **solver))
+    words = ["-X", "importtime", "-m", "hpcexciton", "run", job]
+    done = finish(launch(*words, ranks=ranks, cwd=tmp_path, env={"PYTHONUNBUFFERED": ""}))
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.endswith("Wrote job.h5\n") and "HDF5" not in done.stderr
+    assert "hpcexciton.solvers.lanczos" in done.stderr
+    for unused in ("scipy.linalg", "building.stacks", "estimates.probe"):
+        assert unused not in done.stderr
+    assert hpcexciton.load(tmp_path / "job.h5").converged
+
+
 def test_plot_draws_all_that_a_file_holds(tmp_path, rich):
     assert main(["plot", str(rich), "-o", str(tmp_path / "all.pdf")]) == 0
     endings = ["", "-map", "-absorbance", "-currents", "-polar", "-excitons"]
