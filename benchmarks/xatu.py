@@ -35,7 +35,7 @@ class Case:
 
     def tables(self, models: Path, eigensolver: str) -> Tables:
         epsilon = (1 + self.substrate) / 2
-        photon_f = np.linspace(self.start, self.stop, POINTS, endpoint=False)
+        step = (self.stop - self.start) / POINTS
         return {
             "model": {"kind": "xatu", "path": str(models / self.file)},
             "mesh": {"size": self.size},
@@ -45,7 +45,7 @@ class Case:
             "response": {
                 "processes": ["linear"],
                 "methods": ["B"],
-                "photon_energy": photon_f.tolist(),
+                "photon_energy": {"start": self.start, "stop": self.stop - step, "step": step},
                 "broadening": BROADENING,
             },
         }
