@@ -143,7 +143,7 @@ def kernel() -> None:
     heading(
         "job", "H (ms)", "bare FFTs", "products at GEMM rate", "H over both", "products", "moving ψ"
     )
-    for name in [*ALL_BANDS, "paper", "million"]:
+    for name in [*(name for name in ALL_BANDS if "MoS₂" in name), "paper", "million"]:
         found = probe("apply", JOBS[name])
         times = (f"{1e3 * found[key]:.1f}" for key in ("apply", "ffts", "ideal"))
         ratio = found["apply"] / (found["ffts"] + found["ideal"])

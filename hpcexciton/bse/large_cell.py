@@ -92,7 +92,10 @@ def _twins(index_kd: Array, shape: tuple[int, ...], *factors_xk: Array) -> dict[
 
 def _triple_product(left_ij: Array, middle_jm: Array, right_ml: Array, out_il: Array) -> None:
     """In the cheaper order. Between real factors, only the real part counts."""
-    if np.isrealobj(left_ij):
-        out_il[...] = np.linalg.multi_dot([left_ij, middle_jm.real.copy(), right_ml])
+    (i, j), (m, l) = left_ij.shape, right_ml.shape  # noqa: E741
+    if left_ij.dtype.kind == "f":
+        middle_jm = middle_jm.real.copy()
+    if i * m * (j + l) <= j * l * (m + i):
+        np.matmul(left_ij @ middle_jm, right_ml, out=out_il)
     else:
-        np.linalg.multi_dot([left_ij, middle_jm, right_ml], out=out_il)
+        np.matmul(left_ij, middle_jm @ right_ml, out=out_il)

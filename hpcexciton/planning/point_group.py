@@ -10,7 +10,7 @@ from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.symmetry import about_z, group_name
 from hpcexciton.models.protocol import Model
 from hpcexciton.models.pseudopotential import Pseudopotential
-from hpcexciton.models.sites import SiteModel
+from hpcexciton.models.sites import SiteModel, is_large_cell
 from hpcexciton.planning import invariants
 from hpcexciton.screening.potential import Potential
 
@@ -67,7 +67,7 @@ def changes_under(model: Model, matrix_oaa: Array) -> Array:
     """By what part each operation changes the model. If it cannot tell, only the identity holds."""
     if model.orbitals is None:
         return np.sign(np.arange(len(matrix_oaa)))
-    if model.band_count > invariants.ONE_LOOP_BEYOND:
+    if is_large_cell(model):
         return _by_cosets(model.orbitals, matrix_oaa)
     return np.array([0.0, *map(invariants.Loops(model.orbitals).change, matrix_oaa[1:])])
 
