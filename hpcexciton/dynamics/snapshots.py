@@ -14,7 +14,7 @@ from hpcexciton.dynamics.trajectory import Trajectory
 DEGENERATE = 1e-8  # eV
 
 
-class Followed(NamedTuple):
+class Watched(NamedTuple):
     """The levels of excitons whose occupation is wanted. By default there are none."""
 
     energy_l: Array = np.zeros(0)

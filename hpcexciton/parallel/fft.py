@@ -91,6 +91,7 @@ class Fft:
         return self.values_sk
 
     def _plan(self, some: slice, forward: bool) -> list[Transform]:
+        """The steps of one transform. They are made once, and keep their arrays' addresses."""
         key = range(len(self._grid))[some], forward
         if key not in self._plans:
             rows, columns = self._within_rows(some, forward), self._along_columns(some, forward)

@@ -18,7 +18,7 @@ from hpcexciton.native.library import load_library, register_sizes, variant
 
 ROWS, COLUMNS, TO_REAL, FROM_REAL = range(4)  # as in transforms.c
 LONGEST = 1024  # beyond it, a register's worth of lines leaves the cache
-MOST_THREADS = 2  # of ducc0, that one of ours can keep up with
+MOST_THREADS = 2  # of ducc0, that one of ours roughly keeps up with
 
 Transform = Callable[[], object]
 

@@ -14,7 +14,7 @@ from hpcexciton.dynamics.equation import Equation
 from hpcexciton.dynamics.experiment import Experiment
 from hpcexciton.dynamics.observables import Observation
 from hpcexciton.dynamics.probe import ProbePulse
-from hpcexciton.dynamics.snapshots import Followed
+from hpcexciton.dynamics.snapshots import Watched
 from hpcexciton.dynamics.step import LEAST_CURRENT, StepTrial
 from hpcexciton.dynamics.trajectory import Clock, Trajectory
 from hpcexciton.findings import warning
@@ -118,10 +118,10 @@ class Propagation:
         for finding in [*self.experiment.findings, *map(warning, found.doubts)]:
             self.record.report(finding)
 
-    def _excitons(self) -> Followed:
+    def _excitons(self) -> Watched:
         job, record = self.job, self.record
         if not (lists_excitons(job) or may_be_unstable(job, record.value("bands/gap"))):
-            return Followed()
+            return Watched()
         from hpcexciton.tasks.pulses.excitons import find_excitons  # which loads all solvers
 
         return find_excitons(self.session, job, self.checkpoint, record)
@@ -140,7 +140,7 @@ class Propagation:
         errors.check_step(self.record, self.job, Clock(**values), error)
         return Clock(**values)
 
-    def _follow(self, clock: Clock, excitons: Followed) -> Observation:
+    def _follow(self, clock: Clock, excitons: Watched) -> Observation:
         snapshot_s = np.rint((self.experiment.snapshot_s - clock.start) / clock.step).astype(int)
         with self.stage("propagation") as advance:
             trajectory = Trajectory(self._equation(self.job.mesh), self.experiment.light, clock)

@@ -5,7 +5,7 @@ import numpy as np
 from hpcexciton.analysis import diagnostics
 from hpcexciton.analysis.excitons import add_excitons
 from hpcexciton.arrays import Array
-from hpcexciton.dynamics.snapshots import Followed, exciton_occupations
+from hpcexciton.dynamics.snapshots import Watched, exciton_occupations
 from hpcexciton.dynamics.trajectory import Trajectory
 from hpcexciton.parallel.kpoints import KPoints
 from hpcexciton.planning.job import Job
@@ -18,13 +18,13 @@ from hpcexciton.tasks.run import checked_plan
 from hpcexciton.tasks.session import Session
 
 
-def find_excitons(session: Session, job: Job, checkpoint: Checkpoint, record: Record) -> Followed:
+def find_excitons(session: Session, job: Job, checkpoint: Checkpoint, record: Record) -> Watched:
     """They are added to the record. Their search also refuses an unstable ground state."""
     kpoints = KPoints(job.mesh, session.team, session.threads)
     stages = Stages(session.progress, checkpoint)
     route = start_route(job, checked_plan(session, job), kpoints, stages)
     if (states := route.lowest(job.settings.solver.excitons)) is None:
-        return Followed()
+        return Watched()
     add_excitons(record, job, states, route.problem.position(job.lattice_axes))
     diagnostics.check_excitons(record, states.residual)
     record.attributes["eigensolver"] = route.eigensolver
@@ -33,4 +33,4 @@ def find_excitons(session: Session, job: Job, checkpoint: Checkpoint, record: Re
     def occupations(trajectory: Trajectory) -> Array:
         return np.add.reduceat(exciton_occupations(trajectory, bands, states.state_np), first_l)
 
-    return Followed(states.energy_n[first_l], occupations)
+    return Watched(states.energy_n[first_l], occupations)

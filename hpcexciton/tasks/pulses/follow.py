@@ -9,7 +9,7 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.dynamics.equation import Equation
 from hpcexciton.dynamics.observables import Observation
-from hpcexciton.dynamics.snapshots import Followed, band_occupations
+from hpcexciton.dynamics.snapshots import Watched, band_occupations
 from hpcexciton.dynamics.trajectory import Trajectory
 from hpcexciton.errors import RunError
 from hpcexciton.storage.checkpoint import Checkpoint
@@ -27,7 +27,7 @@ class History:
 
     trajectory: Trajectory
     snapshot_s: Sequence[int] = ()
-    excitons: Followed = field(default_factory=Followed)
+    excitons: Watched = field(default_factory=Watched)
     values_tx: Array = field(init=False)
     band_skn: Array = field(init=False)
     exciton_sl: Array = field(init=False)
