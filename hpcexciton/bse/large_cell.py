@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from hpcexciton.arrays import Array, grid_indices, real_if_exact
-from hpcexciton.bse.products import is_large
+from hpcexciton.bse.products import is_large, left_first
 from hpcexciton.native.elementwise import scale
 from hpcexciton.native.library import aligned_zeros
 from hpcexciton.parallel.fft import FftLayout
@@ -92,10 +92,9 @@ def _twins(index_kd: Array, shape: tuple[int, ...], *factors_xk: Array) -> dict[
 
 def _triple_product(left_ij: Array, middle_jm: Array, right_ml: Array, out_il: Array) -> None:
     """In the cheaper order. Between real factors, only the real part counts."""
-    (i, j), (m, l) = left_ij.shape, right_ml.shape  # noqa: E741
     if left_ij.dtype.kind == "f":
         middle_jm = middle_jm.real.copy()
-    if i * m * (j + l) <= j * l * (m + i):
+    if left_first(*left_ij.shape, *right_ml.shape):
         np.matmul(left_ij @ middle_jm, right_ml, out=out_il)
     else:
         np.matmul(left_ij, middle_jm @ right_ml, out=out_il)

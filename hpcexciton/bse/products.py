@@ -56,6 +56,11 @@ def is_large(rows: int, columns: int) -> bool:
     return rows * columns >= LARGE**2 and 3 * min(rows, columns) >= LARGE
 
 
+def left_first(i: int, j: int, m: int, l: int) -> bool:  # noqa: E741
+    """Whether (L M) R costs no more than L (M R), for L of i × j and R of m × l."""
+    return i * m * (j + l) <= j * l * (m + i)
+
+
 class Factors:
     """Matrices F_t(k), for `terms` values of t, laid out as the products read them."""
 
@@ -253,6 +258,6 @@ def _triple_product(
 
     j, m = middle_jm.shape
     i, l = (size if x is None else x.size // size for x, size in ((left_ij, j), (right_ml, m)))  # noqa: E741
-    if i * m * (j + l) <= j * l * (m + i):
+    if left_first(i, j, m, l):
         return from_right(from_left(middle_jm))
     return from_left(from_right(middle_jm))
