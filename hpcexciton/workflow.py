@@ -41,7 +41,7 @@ def compute(job: Job, plan: Plan, kpoints: KPoints, stages: Stages) -> Record:
     if job.request.processes:
         add_spectra(record, route, responses)
     else:
-        add_errors(record, route, {}, {})
+        estimate_errors(record, route, {}, {})
     record.attributes |= route.report()
     return record
 
@@ -62,11 +62,11 @@ def add_spectra(record: Record, route: Route, responses: dict[str, Response]) ->
     if route.stores_basis(job):
         record.add_bases(responses, bands.crystal(), job.material.as_built)
     currents = add_currents(record, route, responses)
-    add_errors(record, route, responses, currents)
+    estimate_errors(record, route, responses, currents)
     diagnostics.check_spectra(record, job.request, responses, job)
 
 
-def add_errors(
+def estimate_errors(
     record: Record, route: Route, responses: dict[str, Response], currents: dict[str, Photocurrents]
 ) -> None:
     if route.job.settings.solver.error_estimates:
