@@ -42,8 +42,9 @@ def _earlier() -> tempfile.TemporaryDirectory[str]:
     archive = subprocess.check_output(["git", "archive", EARLIER], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", folder.name], check=True)
+    header = b"".join(map(Path.read_bytes, Path(folder.name).glob("hpcexciton/native/lanes.h")))
     for source in Path(folder.name).glob("hpcexciton/*/*.c"):
-        digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
+        digest = hashlib.sha256(source.read_bytes() + header).hexdigest()[:12]
         library = source.with_name(f"_{source.stem}-{digest}.so")
         subprocess.run(["cc", *C_FLAGS, source, "-o", library], check=True)
     return folder
