@@ -168,6 +168,10 @@ USING(INSTRUCTIONS) static void NAME(sandwich_wide)(const Task *task, Element *s
     const int64_t i = task->i, j = task->j, m = task->m, l = task->l;
     if (i * j * m * l == 1)
         NAME(sandwich_all)(task, scratch, 1, 1, 1, 1);
+    else if (j * m == 1 && i == 2 && l == 2) /* and with two sites, to them and back */
+        NAME(sandwich_all)(task, scratch, 2, 1, 1, 2);
+    else if (i * l == 1 && j == 2 && m == 2)
+        NAME(sandwich_all)(task, scratch, 1, 2, 2, 1);
     else if (j * m == 1)
         NAME(sandwich_all)(task, scratch, i, 1, 1, l);
     else if (i * l == 1)
