@@ -1,7 +1,8 @@
 """What a run has to tell its user, besides numbers."""
 
-from dataclasses import dataclass
 from enum import Enum
+
+from hpcexciton.frozen import Frozen
 
 
 class Severity(Enum):
@@ -18,8 +19,7 @@ class Subject(Enum):
     SPECTRA = "spectra"
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(Frozen):
     severity: Severity
     subject: Subject
     text: str

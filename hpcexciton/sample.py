@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcexciton.arrays import Array
 from hpcexciton.building import recipe, saved, wannier90
 from hpcexciton.building.gaps import direct_gap
 from hpcexciton.errors import InputError
 from hpcexciton.input.settings import Source, check_settings
+from hpcexciton.lazy import ArrayLike
 from hpcexciton.models.sites import SiteModel
 
 if TYPE_CHECKING:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.team import Team
 from hpcexciton.progress import Progress
 from hpcexciton.storage.checkpoint import Checkpoint
@@ -14,8 +14,7 @@ from hpcexciton.storage.hdf5 import Field, Fields
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Stages:
+class Stages(Frozen):
     progress: Progress
     checkpoint: Checkpoint
     outer: Callable[[float], None] = lambda _: None

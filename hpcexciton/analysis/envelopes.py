@@ -8,16 +8,16 @@ Its Fourier transform F(r) is the envelope. The angular momentum l is that of it
 wave, and n is l + 1 and the number of that wave's nodes.
 """
 
-from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
-import scipy  # which loads scipy.special only when it is used
 
 from hpcexciton.analysis.valleys import Thinned, offsets, wave_vector
 from hpcexciton.analysis.weights import sharing
 from hpcexciton.arrays import Array, batches, matrix_product, times
 from hpcexciton.bse.bands import Bands
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.models.protocol import Bloch
 
 LETTERS = "spdfg"
@@ -29,8 +29,7 @@ SMALLEST = 0.75  # lattice constants: the cells cannot resolve an exciton that f
 CLEAR = 0.6  # the share of one partial wave that gives its name to a level
 
 
-@dataclass(frozen=True)
-class Valley:
+class Valley(Frozen):
     centre_a: Array
     share_l: Array  # of each level, that lies in it
     pair_lcv: Array  # that share, by the bands of k₀

@@ -6,7 +6,6 @@ of response/sums.py. docs/explain.md has the formulas.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,12 +13,12 @@ from hpcexciton.analysis.weights import sharing
 from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.operators import Position, dipoles
+from hpcexciton.frozen import Frozen
 from hpcexciton.solvers.lowest import States
 from hpcexciton.solvers.polarisability import levels_of
 
 
-@dataclass(frozen=True)
-class Terms:
+class Terms(Frozen):
     """Two ways to add up to the same sum, in eV and Å."""
 
     pair_p: Array  # of this rank's pairs

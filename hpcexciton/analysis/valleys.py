@@ -1,6 +1,5 @@
 """The valleys in which the listed excitons live, and the k-points that resolve them."""
 
-from dataclasses import dataclass
 from itertools import product
 from math import gcd
 
@@ -10,6 +9,7 @@ from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands
 from hpcexciton.crystal.kpath import special_points
 from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.frozen import Frozen
 
 MOST_VALLEYS = 12
 SAME_GAP = 1e-9  # eV
@@ -19,8 +19,7 @@ LIVED_IN = 0.01  # the same, for the bottom of a valley
 RING = 0.1  # of the zone: minima this near each other lie in one valley
 
 
-@dataclass(frozen=True)
-class Thinned:
+class Thinned(Frozen):
     """Some of this rank's k-points, which stand for all in a sum over a smooth function."""
 
     number_k: Array  # among the rank's own

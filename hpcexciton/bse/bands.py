@@ -1,20 +1,20 @@
 """The window's bands on this rank's k-points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hpcexciton.arrays import Array, batches, k_last
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.protocol import Bloch, Mirrored, Model, Solution, Window
 from hpcexciton.parallel.kpoints import KPoints, mirror
 from hpcexciton.response.processes import Crystal
 
 
-@dataclass(frozen=True)
-class Bands:
+class Bands(Frozen):
     model: Model
     kpoints: KPoints
     window: Window

@@ -1,7 +1,6 @@
 """The form to which every model reduces its direct kernel, and its action by FFT."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -11,6 +10,7 @@ from hpcexciton.arrays import Array
 from hpcexciton.bse.large_cell import LargeCell
 from hpcexciton.bse.products import Factors, sandwich
 from hpcexciton.bse.tiles import choose_tiling, parts
+from hpcexciton.frozen import Frozen
 from hpcexciton.native.elementwise import scale
 from hpcexciton.parallel.fetch import Fetch
 from hpcexciton.parallel.fft import Fft, FftLayout, half_rows, own_mirrors
@@ -25,8 +25,7 @@ def batch_bytes(count_c: int, count_v: int, sharing: int) -> int:
     return BATCH_BYTES if sharing > 1 else min(CACHE_BYTES * (count_c * count_v) ** 2, BATCH_BYTES)
 
 
-@dataclass(frozen=True)
-class Channels:
+class Channels(Frozen):
     """The direct kernel as one convolution for each electron site e and hole site h:
 
         (Wψ)_cv(k) = −Σ_eh C*_ec(k) D_hv(k) Σ_k′ V_eh(k−k′) Σ_c′v′ C_ec′(k′) D*_hv′(k′) ψ_c′v′(k′)
@@ -39,8 +38,7 @@ class Channels:
     potential_ehr: Array  # V(R) in eV. Cells are numbered and shared out as k-points are.
 
 
-@dataclass(frozen=True)
-class _Batch:
+class _Batch(Frozen):
     """Channels that are transformed together."""
 
     electron: Factors  # C, as (e, c)

@@ -7,7 +7,6 @@ Every pair density is fitted by its values at a few points r_e of the cell:
 and then V_eh(q) = (1/A) Σ_G V(Q) ζ_e(Q) ζ*_h(Q). `interpolation.py` chooses the points.
 """
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from hpcexciton.arrays import Array, batches, k_last, product
 from hpcexciton.bse.channels import Channels
 from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.protocol import Bloch, Model
 from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.parallel.kpoints import KPoints
@@ -32,8 +32,7 @@ class GridModel(Model, Protocol):
     def orbits(self) -> list[Array]: ...
 
 
-@dataclass(frozen=True)
-class DensityFit:
+class DensityFit(Frozen):
     model: GridModel
     potential: Potential
     electron_e: Array  # numbers of grid points

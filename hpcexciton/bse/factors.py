@@ -1,6 +1,5 @@
 """Brings the direct kernel of any model into factors."""
 
-from dataclasses import dataclass
 from functools import singledispatch
 from typing import Protocol
 
@@ -8,6 +7,7 @@ from hpcexciton.bse.channels import Channels
 from hpcexciton.bse.interpolation import choose_points
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.errors import RunError
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.protocol import Bloch, Model, Window
 from hpcexciton.models.pseudopotential import Pseudopotential
 from hpcexciton.models.sites import SiteModel
@@ -33,8 +33,7 @@ class Factorisation(Protocol):
     def channels(self, kpoints: KPoints, conduction: Bloch, valence: Bloch) -> Channels: ...
 
 
-@dataclass(frozen=True)
-class PointCharges:
+class PointCharges(Frozen):
     """The kernel of a site model is already in factors, with the eigenvectors as C and D."""
 
     model: SiteModel

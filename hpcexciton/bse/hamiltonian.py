@@ -1,6 +1,6 @@
 """The Bethe-Salpeter Hamiltonian H = ε_c − ε_v + W + g V_x, as an operator."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from hpcexciton.bse.channels import Channels, Convolution
 from hpcexciton.bse.fold import Fold, HalfMesh
 from hpcexciton.bse.local_fields import LocalFields
 from hpcexciton.bse.reversal import find_reversal
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.protocol import Bloch, Model
 from hpcexciton.models.sites import is_large_cell
 from hpcexciton.parallel.kpoints import KPoints
@@ -20,8 +21,7 @@ from hpcexciton.screening.potential import Potential
 LEAST_PART = 1e-11  # of ψ: one this small need not go through the kernel
 
 
-@dataclass(frozen=True)
-class Hamiltonian:
+class Hamiltonian(Frozen):
     """H on distributed vectors ψ_cvk. With no kernel it describes independent particles."""
 
     kpoints: KPoints

@@ -1,7 +1,6 @@
 """Position and momentum between electron-hole states."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
@@ -13,6 +12,7 @@ from hpcexciton.bse.derivative import Derivative
 from hpcexciton.bse.displacement import Displacement, in_real_space
 from hpcexciton.bse.products import Factors, sandwich
 from hpcexciton.bse.reversal import Reversal
+from hpcexciton.frozen import Frozen
 
 
 class Position:
@@ -94,8 +94,7 @@ class Kind(StrEnum):
     SPLIT = "D"
 
 
-@dataclass(frozen=True)
-class Family:
+class Family(Frozen):
     """The methods that one basis serves. It starts from the first operator, and projects all."""
 
     name: str

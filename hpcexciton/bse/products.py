@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array, as_complex, product
+from hpcexciton.lazy import scipy
 from hpcexciton.native.library import (
     AVX512,
     PLAIN,

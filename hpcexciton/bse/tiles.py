@@ -5,8 +5,9 @@ to a group of ranks. A group of one rank does whole FFTs and sends nothing durin
 ranks outnumber the useful tiles does a group have several, which share the mesh's rows.
 """
 
-from dataclasses import dataclass
 from itertools import pairwise
+
+from hpcexciton.frozen import Frozen
 
 # Nanoseconds on one core, from the benchmarks of docs/performance.md. Only their ratios matter.
 _FFT_PAIR = 8.0  # for one channel at one k-point, there and back
@@ -16,8 +17,7 @@ _MESSAGE = 2000.0
 _MOST_SHARE = 1.4  # of the mean work, on the busiest rank, if any tiling is that even
 
 
-@dataclass(frozen=True)
-class Tiling:
+class Tiling(Frozen):
     sites: tuple[int, int]  # numbers of electron sites and of hole sites
     cuts: tuple[int, int]  # into how many parts each is cut
     ranks: int

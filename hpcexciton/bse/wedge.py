@@ -1,16 +1,14 @@
 """The irreducible wedge: one k-point of each star, for sums of a quantity that symmetry keeps."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import AXES, Array
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.reversal import has_reversal
+from hpcexciton.frozen import Frozen
 
 
-@dataclass(frozen=True)
-class Wedge:
+class Wedge(Frozen):
     point_w: Array  # among this rank's k-points
     weight_w: Array  # the number of points in each one's star
     # If so, the term at −k is the conjugate of that at k, and only the real part of a sum holds.

@@ -1,16 +1,16 @@
 """Operators between orbitals as lists of single elements, which stay small in a large cell."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.formats.operators import CellOperator
+from hpcexciton.frozen import Frozen
 
 
-@dataclass(frozen=True, eq=False)
-class Bonds:
+class Bonds(Frozen, eq=False):
     """Term t adds `value_t[t]` to ⟨g,0|O|h,R⟩. The value may have Cartesian axes after t.
 
     An element may have several terms. Its Hermitian conjugate is listed too.

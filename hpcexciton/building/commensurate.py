@@ -1,18 +1,16 @@
 """Finds a cell that two lattices share, if one is turned or strained a little."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.frozen import Frozen
 
 EXACT = 1e-5  # a strain or an angle in radians that is only the round-off of typed numbers
 _MOST_PAIRS = 300  # of nearly equal vectors, the shortest, from which cells are made
 
 
-@dataclass(frozen=True)
-class Match:
+class Match(Frozen):
     """The two cells, as rows of indices, and the angle by which the second has to be turned."""
 
     first_dd: Array

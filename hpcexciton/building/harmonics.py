@@ -6,9 +6,9 @@ An orbital is held as the tensor of its polynomial, on which a rotation acts ind
 from collections.abc import Sequence
 
 import numpy as np
-import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array
+from hpcexciton.lazy import scipy
 
 _X, _Y, _Z = np.eye(3)
 

@@ -1,7 +1,7 @@
 """A model while it is being built: the Hamiltonian, and what else is known of its orbitals."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,14 @@ from hpcexciton.building.bonds import Bonds
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.findings import Finding
 from hpcexciton.formats.operators import distinct
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.values import EntryError
 from hpcexciton.models.sites import SiteModel
 
 SAME_PLACE = 1e-3  # Å
 
 
-@dataclass(frozen=True, eq=False)
-class Orbitals:
+class Orbitals(Frozen, eq=False):
     site_ga: Array  # x, y and z in Å
     name_g: Array  # "Mo dz2": the atom and the shape; empty if unknown
     spin_g: Array  # +1 for up and −1 for down; 0 if unknown, or if the orbital holds both
@@ -63,8 +63,7 @@ class Orbitals:
         return chosen_g
 
 
-@dataclass(frozen=True)
-class Layer:
+class Layer(Frozen):
     """One sheet's screening, as an entry of interaction.layers. None stands for unknown."""
 
     height: float
@@ -73,8 +72,7 @@ class Layer:
     epsilon_z: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Structure:
+class Structure(Frozen, eq=False):
     """`operators` holds "hopping" in eV, and any of these that are known:
 
     "slope"    ∂(hopping)/∂u_ab for a strain u in the plane, (t, 2, 2)

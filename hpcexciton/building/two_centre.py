@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy  # which loads its parts only when they are used
 
 from hpcexciton.arrays import Array, grid_indices
 from hpcexciton.building.bonds import Bonds
 from hpcexciton.building.structure import Structure, in_space
 from hpcexciton.input.library import read_data
+from hpcexciton.lazy import scipy
 
 Rule = Callable[[Array], Array]  # from the bonds' vectors (t, 3) to their hoppings
 _STEP = 1e-5  # of strain, for the slope

@@ -1,12 +1,12 @@
 """High-symmetry points of the Brillouin zone, and paths through them."""
 
-from dataclasses import dataclass
 from itertools import pairwise, permutations
 
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.frozen import Frozen
 
 # Points by name, and the names along the standard path.
 Route = tuple[dict[str, Array], str]
@@ -103,8 +103,7 @@ def _cubic(lattice: Lattice, group: list[Array]) -> Route:
     return {name: cube.reciprocal.cartesian(np.array(k) / 8) for name, k in eighths.items()}, names
 
 
-@dataclass(frozen=True)
-class KPath:
+class KPath(Frozen):
     k_ka: Array
     distance_k: Array
     labels: list[str]

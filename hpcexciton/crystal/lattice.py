@@ -1,12 +1,12 @@
 """Lattices in one to three dimensions. No result depends on which primitive vectors span one."""
 
 import itertools
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hpcexciton.arrays import Array, batches, grid_indices
+from hpcexciton.frozen import Frozen
 
 CHUNK = 2**13  # points at a time, so that the temporaries stay in the cache
 UNIT_BALL = {1: 2.0, 2: np.pi, 3: 4 * np.pi / 3}  # its length, area or volume
@@ -17,8 +17,7 @@ def small_indices(dimension: int) -> Array:
     return np.array(list(itertools.product((0, 1, -1), repeat=dimension)))
 
 
-@dataclass(frozen=True, eq=False)
-class Lattice:
+class Lattice(Frozen, eq=False):
     """The lattice spanned by the rows of `vectors_da`: one for a chain, which lies along x, two
     for a sheet in the xy plane, and three for bulk."""
 

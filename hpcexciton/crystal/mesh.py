@@ -1,6 +1,5 @@
 """The Γ-centred k-mesh, and finite differences on it."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from math import factorial, prod
@@ -9,10 +8,10 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.frozen import Frozen
 
 
-@dataclass(frozen=True)
-class Mesh:
+class Mesh(Frozen):
     """The points k = (i/n₁) b₁ + (j/n₂) b₂ + …, numbered with the last index fastest."""
 
     lattice: Lattice

@@ -10,7 +10,7 @@ P is the ground state's density matrix and Q = 1 − P. Each k moves with the fi
 where d is the position matrix less the orbitals' centres. Times are in fs.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.dynamics.commutator import BATCH, commute, packed, unpacked
 from hpcexciton.dynamics.hoppings import Hoppings, Supercell
 from hpcexciton.dynamics.pulses import HBAR_FS
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.sites import SiteModel
 from hpcexciton.native.elementwise import add_multiple, scale
 from hpcexciton.native.library import aligned_zeros
@@ -29,8 +30,7 @@ from hpcexciton.screening.potential import Potential
 AT_REST = np.zeros(3)
 
 
-@dataclass(frozen=True)
-class System:
+class System(Frozen):
     """The electrons, on any mesh."""
 
     model: SiteModel

@@ -1,7 +1,5 @@
 """All that a propagation needs, whatever its mesh and its step."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array
@@ -11,12 +9,12 @@ from hpcexciton.dynamics.pulses import Light
 from hpcexciton.dynamics.signals import integral
 from hpcexciton.dynamics.trajectory import Clock
 from hpcexciton.findings import Finding
+from hpcexciton.frozen import Frozen
 
 FEWEST_STEPS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Experiment:
+class Experiment(Frozen, eq=False):
     system: System
     light: Light
     start: float  # fs

@@ -4,7 +4,6 @@ A(R) is ⟨g, R|A|h, 0⟩, and its bond is b = R + τ_g − τ_h. Moving every k
 exp(−iκ·b). The axis t counts the orbitals' pairs g ≤ h, and u the cells R of a list.
 """
 
-from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
@@ -13,6 +12,7 @@ from hpcexciton.arrays import Array, batches
 from hpcexciton.crystal.lattice import small_indices
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.dynamics.commutator import BATCH, contract, packed, scatter
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.parallel.team import Team
 
@@ -85,8 +85,7 @@ class Supercell:
         return self.fft.to_mesh(slice(-1))
 
 
-@dataclass(frozen=True, eq=False)
-class Hoppings:
+class Hoppings(Frozen, eq=False):
     """This rank's part of a Hermitian operator. Several entries may fold on one cell."""
 
     supercell: Supercell

@@ -1,13 +1,13 @@
 """Transient absorption: the conductivity that a weak, short pulse finds in the pumped crystal."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from hpcexciton.arrays import Array, batches
 from hpcexciton.dynamics.pulses import HBAR_FS, CarrierPulse
 from hpcexciton.dynamics.trajectory import Clock, Trajectory
+from hpcexciton.frozen import Frozen
 
 FIELD = 1e-6  # V/Å: too weak to act twice, and far above the round-off of the pump's current
 
@@ -18,8 +18,7 @@ def covering_duration(photon_f: Array) -> float:
     return float(2 * np.sqrt(np.log(2)) * HBAR_FS / width)
 
 
-@dataclass(frozen=True, eq=False)
-class ProbePulse:
+class ProbePulse(Frozen, eq=False):
     delay_d: Array  # ascending
     vector_pa: Array  # the polarisations
     photon_f: Array

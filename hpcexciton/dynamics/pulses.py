@@ -1,6 +1,6 @@
 """The light: its field E(t) in V/Å, and the shift κ(t) = −(e/ħ) ∫ E dt that it gives every k."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.dynamics.spline import Spline
+from hpcexciton.frozen import Frozen
 from hpcexciton.units import ANGSTROM, HBAR, VACUUM_IMPEDANCE
 
 HBAR_FS = 1e15 * HBAR  # eV fs
@@ -39,8 +40,7 @@ def field_of(intensity: float) -> float:
     return float(np.sqrt(2 * VACUUM_IMPEDANCE * intensity * 1e4) * ANGSTROM)
 
 
-@dataclass(frozen=True, eq=False)
-class CarrierPulse:
+class CarrierPulse(Frozen, eq=False):
     """E = −dA/dt, with A = −f(t) Re[ i E₀ e exp(−iωt) ]/ω and t counted from the delay.
 
     So E is E₀ f(t) cos ωt for a long pulse with a real e, and has no static part for any pulse.
@@ -90,8 +90,7 @@ class CarrierPulse:
         return replace(self, amplitude_a=self.amplitude_a * np.exp(-1j * angle))
 
 
-@dataclass(frozen=True, eq=False)
-class SampledPulse:
+class SampledPulse(Frozen, eq=False):
     """A cubic spline through samples of the field, which is zero before and after them."""
 
     time_t: Array
@@ -141,8 +140,7 @@ class SampledPulse:
         return self
 
 
-@dataclass(frozen=True)
-class Light:
+class Light(Frozen):
     """The sum of some pulses."""
 
     pulses: tuple[Pulse, ...]

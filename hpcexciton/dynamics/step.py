@@ -5,7 +5,7 @@ steps, unlike adaptive ones, add no noise to the spectrum, whose harmonics span 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hpcexciton.dynamics.pulses import HBAR_FS, Light
 from hpcexciton.dynamics.runge_kutta import ORDER, STABLE
 from hpcexciton.dynamics.signals import imbalance, relative_change
 from hpcexciton.dynamics.trajectory import Clock, Trajectory
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.team import Team
 
 MARGIN = 0.85  # of the longest stable step, since the small mesh may miss the widest spread
@@ -48,8 +49,7 @@ def first_guess(experiment: Experiment, equation: Equation) -> Clock:
     return experiment.clock_within(min(MARGIN * stable_step(equation), for_light))
 
 
-@dataclass(frozen=True)
-class _Outcome:
+class _Outcome(Frozen):
     current_ta: Array
     sigma_pf: Array  # that the probe finds without the pump
     imbalance: float

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from hpcexciton.dynamics.equation import AT_REST, Equation
 from hpcexciton.dynamics.observables import Observation, observe
 from hpcexciton.dynamics.pulses import Light
 from hpcexciton.dynamics.runge_kutta import KEEP_S, MOVE_S, TIME_S
+from hpcexciton.frozen import Frozen
 from hpcexciton.native.elementwise import add_multiple
 from hpcexciton.native.library import aligned_zeros
 
 STEPS_OF_LIGHT = 64
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(Frozen):
     """The times start + n·step, in fs, for n from 0 to `steps`."""
 
     start: float

@@ -1,10 +1,11 @@
 """The few energies at which a trial is solved, and the way from there to all of the run's."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.processes import Request
 
 # Of the trial's line width: the least distance between its energies. Each of the third order's
@@ -14,8 +15,7 @@ MOST_ENERGIES, MOST_IN_MAP = 600, 60  # along one axis
 SMOOTHING = 1.0  # of the trial's line width: the standard deviation of the envelope's weights
 
 
-@dataclass(frozen=True)
-class Sampling:
+class Sampling(Frozen):
     """`request` has wider lines than `whole`, one method, and some of its energies in order."""
 
     whole: Request

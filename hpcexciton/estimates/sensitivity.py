@@ -5,7 +5,7 @@ in the job's own window.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from hpcexciton.estimates.report import add_curves, add_peaks, named, worst_comp
 from hpcexciton.estimates.trials import Trial, differences, run_trials
 from hpcexciton.estimates.yardstick import Yardstick
 from hpcexciton.findings import Subject, note, warning
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.interaction_table import SPREADS, USUAL_RADIUS
 from hpcexciton.planning.interaction import choose_potential
 from hpcexciton.planning.job import Job
@@ -33,8 +34,7 @@ TOO_COSTLY = (
 )
 
 
-@dataclass(frozen=True)
-class Variant:
+class Variant(Frozen):
     """Another equation. `job` gives its terms and its exchange, and `kernel` its attraction."""
 
     name: str

@@ -1,7 +1,6 @@
 """Trials: the job again by its own route, at a loose tolerance and with one thing changed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.factors import Factorisation
 from hpcexciton.estimates.sampling import SMOOTHING, Sampling
 from hpcexciton.estimates.yardstick import NOTABLE, Curves, Key, Yardstick
+from hpcexciton.frozen import Frozen
 from hpcexciton.planning.job import Job
 from hpcexciton.response.methods import METHODS
 from hpcexciton.response.processes import Spectra
@@ -25,8 +25,7 @@ THIRD_TOLERANCE = 0.03
 MOST_ALONE = 50_000
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(Frozen):
     """The curves at the energies of one sample."""
 
     sample: Sampling

@@ -5,7 +5,7 @@ be far off. The probe measures that, in the window and with all bands.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain, repeat
 
@@ -18,6 +18,7 @@ from hpcexciton.estimates.sampling import Sampling
 from hpcexciton.estimates.trials import Trial, differences
 from hpcexciton.estimates.yardstick import Curves, Yardstick
 from hpcexciton.findings import note, warning
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.protocol import Window
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.gaps import CLOSED
@@ -50,8 +51,7 @@ def wider_window(job: Job) -> str:
     return f"Set {' and '.join(keys)}."
 
 
-@dataclass(frozen=True)
-class _Loss:
+class _Loss(Frozen):
     window: Window
     of_peak: float = 0.0
     of_value: float = 0.0

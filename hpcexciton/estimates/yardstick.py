@@ -1,12 +1,12 @@
 """What an error is held against: each allowed component's own value, wherever that is not small."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hpcexciton.arrays import AXES, Array, peak
 from hpcexciton.crystal.symmetry import allowed_components
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.comparison import least_peak
 from hpcexciton.response.currents import KINDS, current_scales
 from hpcexciton.response.processes import PROCESSES, Request
@@ -20,8 +20,7 @@ FAINT = 3e-3  # of the strongest component: one below this may be the solver's n
 FAINT_TENSOR = 0.03  # the same for a whole tensor, of `least_peak`
 
 
-@dataclass(frozen=True)
-class Yardstick:
+class Yardstick(Frozen):
     """The sizes of one set of curves. `group` is the point group, as 3×3 matrices."""
 
     curves: Curves

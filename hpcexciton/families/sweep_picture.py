@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
@@ -12,6 +11,7 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
 from hpcexciton.families.sweep import Sweep, curves, holds_curve, sweep_of
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.sweep import label, positions, shown
 from hpcexciton.plots import quantities, style
 from hpcexciton.plots.overlay import Named
@@ -25,8 +25,7 @@ if TYPE_CHECKING:
 MOST_ROWS = 8
 
 
-@dataclass(frozen=True)
-class _Line:
+class _Line(Frozen):
     """Runs that differ only in the first key, in the order of their places on the x axis."""
 
     runs: list[int]

@@ -1,14 +1,14 @@
 """Follows excitons from one magnetic field to another, for their g-factors and shifts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import scipy  # which loads scipy.optimize only when it is used
 
 from hpcexciton.arrays import Array, adjoint
 from hpcexciton.bse.hamiltonian import Hamiltonian
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.solvers.search import Edge
 
 MOST_ROUNDS = 60
@@ -17,8 +17,7 @@ ONE_LEVEL = 1e-4  # eV
 HALVINGS = 3  # of the step in the field, if a state changes too much in one
 
 
-@dataclass(frozen=True)
-class Followed:
+class Followed(Frozen):
     energy_n: Array  # NaN where a state was lost
     state_np: Array
 

@@ -4,7 +4,7 @@ Hφ = h_c ⋆ φ − φ ⋆ h_v − U_c† ⋆ [V (U_c ⋆ φ ⋆ U_v†)] ⋆ U
 Xφ = Rφ + r_c ⋆ φ − φ ⋆ r_v
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 
 import numpy as np
@@ -22,7 +22,6 @@ from hpcexciton.screening.point_charges import attraction
 from hpcexciton.screening.potential import Potential
 
 
-@dataclass(frozen=True)
 class MagneticBands(Bands):
     """The bands of no field, as coordinates, with the dipoles of the ground state in the field."""
 
@@ -102,8 +101,7 @@ def _plus(symbol_nnji: Array, shift: float) -> Array:
     return shifted_nnji
 
 
-@dataclass(frozen=True, kw_only=True)
-class MagneticHamiltonian(Hamiltonian):
+class MagneticHamiltonian(Hamiltonian, kw_only=True):
     """`transition_cvk` is that of no field, and serves only to precondition."""
 
     pairs: Pairs

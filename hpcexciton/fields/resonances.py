@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy  # which loads its parts only when they are used
 
 from hpcexciton.arrays import Array, adjoint
 from hpcexciton.fields.two_sided import TwoSidedChain
+from hpcexciton.lazy import scipy
 from hpcexciton.solvers.convergence import stride
 
 ONE_SHELL = 0.25  # of their binding: states that are nearer are mixed first, as 2s and 2p are

@@ -5,15 +5,16 @@ pair is ψ = U_c ⋆ φ ⋆ U_v† for any φ. So no constraint has to be kept w
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import scipy  # which loads scipy.sparse only when it is used
 
 from hpcexciton.arrays import Array, adjoint
 from hpcexciton.fields.functions import NoGapError, below, orthonormal
 from hpcexciton.fields.star import Cells, dagger, reach_of, signed, star
 from hpcexciton.fields.wannier import smooth_frame
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.models.sites import SiteModel
 from hpcexciton.parallel.team import Team
 from hpcexciton.units import BOHR_MAGNETON, FLUX_PER_TESLA
@@ -52,8 +53,7 @@ def zeeman(model: SiteModel, field: float) -> Array:
     return BOHR_MAGNETON * field * moment_gg
 
 
-@dataclass(frozen=True)
-class Sector:
+class Sector(Frozen):
     """One conserved set of orbitals. Its symbols have the filled functions first."""
 
     orbital_g: Array

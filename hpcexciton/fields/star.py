@@ -12,16 +12,17 @@ at any field. From the right it is the same, with −φ.
 A symbol A(R) is an array (row, column, j, i) over the cells R = i a₁ + j a₂, in the FFT's order.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from ducc0.fft import c2c
 
 from hpcexciton.arrays import Array
 from hpcexciton.fields.banded import Banded
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import ducc0
 from hpcexciton.parallel.fetch import Fetch
 from hpcexciton.parallel.team import Team
 
@@ -66,8 +67,7 @@ def at_points(symbol_ghji: Array, shape: tuple[int, ...], points: slice) -> Arra
     return np.moveaxis(value_ghk, 2, 0)[points.start - before : points.stop - before]
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
+class Cells(Frozen, eq=False):
     """The cells of a supercell about the origin. Each rank holds whole rows j.
 
     The flux has no period, so a hop between the last row and the first counts with the weight
@@ -101,7 +101,9 @@ class Cells:
     def transform(self, values_xji: Array, forward: bool) -> Array:
         """The FFT along i, in place. Neither way is normalised."""
         if values_xji.size:
-            c2c(values_xji, axes=(-1,), forward=forward, out=values_xji, nthreads=self.threads)
+            ducc0.fft.c2c(
+                values_xji, axes=(-1,), forward=forward, out=values_xji, nthreads=self.threads
+            )
         return values_xji
 
     def harper(self, symbol_ghji: Array, step: int, side: Side) -> Array:

@@ -4,7 +4,6 @@ Both are functions of the distance between electron and hole, so they join the a
 convolution. The ground state's own polarisation is left out.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from hpcexciton.bse.products import Factors, sandwich
 from hpcexciton.crystal.lattice import small_indices
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.fields.sectors import conserved_sets
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.fft import Fft, FftLayout
 from hpcexciton.screening.point_charges import attraction
 from hpcexciton.screening.potential import Potential
@@ -24,8 +24,7 @@ from hpcexciton.screening.potential import Potential
 BATCH_BYTES = 2**24  # of the channels that are transformed together
 
 
-@dataclass(frozen=True)
-class Absorber:
+class Absorber(Frozen):
     """−iΓ, with Γ rising as a square from `onset`, a share of the way to the supercell's edge.
 
     A pair that crosses it twice, at the speed that the field has given it, keeps exp(−`depth`)
@@ -61,8 +60,7 @@ def speed(bands: Bands, kinetic: float) -> float:
     return team.max(slope_cvk[above_cvk <= reach].max(initial=0)) * float(np.sqrt(kinetic / reach))
 
 
-@dataclass(frozen=True)
-class _Batch:
+class _Batch(Frozen):
     electron: Factors
     hole: Factors
     potential_isj: Array

@@ -3,7 +3,7 @@
 That nothing hops along a vector does not prove a vacuum: one k-point along it has the same look.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -13,6 +13,7 @@ from hpcexciton.errors import InputError
 from hpcexciton.findings import Finding, warning
 from hpcexciton.formats.geometry import heights
 from hpcexciton.formats.reading import Fact, Origin, Reading
+from hpcexciton.frozen import Frozen
 
 NEGLIGIBLE_HOPPING = 5e-3  # eV, between periodic copies of a sheet
 WIDEST_BOND = 4.5  # Å between planes of atoms; those of a van der Waals crystal are nearer
@@ -30,8 +31,7 @@ class Coupling(IntEnum):
     BONDED = 4
 
 
-@dataclass(frozen=True)
-class Axis:
+class Axis(Frozen):
     number: int  # of the lattice vector, from 0
     coupling: Coupling
     gap: float  # Å, the widest space between planes of atoms, or else of centres

@@ -4,7 +4,7 @@ Files, tables and the objects of other libraries all pass through `checked`. Eac
 the reading, mended where the cure is certain, and with a warning where it is not.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from hpcexciton.arrays import peak
 from hpcexciton.errors import InputError
@@ -12,12 +12,12 @@ from hpcexciton.findings import Finding, note, warning
 from hpcexciton.formats import axes, centres, filling, geometry, one_k_point, spin
 from hpcexciton.formats.operators import CellOperator
 from hpcexciton.formats.reading import Fact, Origin, Reading
+from hpcexciton.frozen import Frozen
 
 MOST_SKEW = 1e-4  # eV; files are rounded to 1e-6
 
 
-@dataclass(frozen=True)
-class Claims:
+class Claims(Frozen):
     """What the user says of the model. None leaves it to the reading."""
 
     dimensions: int | None = None

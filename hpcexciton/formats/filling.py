@@ -1,6 +1,5 @@
 """Sets the number of filled bands against the gaps, and against what the files say."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from hpcexciton.errors import InputError
 from hpcexciton.findings import Finding, warning
 from hpcexciton.formats.operators import mesh_points
 from hpcexciton.formats.reading import Fact, Reading
+from hpcexciton.frozen import Frozen
 
 LEAST_GAP = 0.002  # eV
 CLEAR_GAP = 0.05  # eV: a narrower one may be a crossing that the coarse mesh missed
@@ -20,15 +20,13 @@ MOST_WORK = 2e9  # k-points times the cube of the orbitals
 CURE = "Wannierise the empty bands too"
 
 
-@dataclass(frozen=True)
-class Filling:
+class Filling(Frozen):
     occupied: int
     reason: str
     is_guess: bool
 
 
-@dataclass(frozen=True)
-class CoarseBands:
+class CoarseBands(Frozen):
     """The bands on a coarse mesh, which makes each gap look wider than it is, if anything."""
 
     reading: Reading

@@ -1,6 +1,6 @@
 """Works out from a model's file what its input must say."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from hpcexciton.formats import centres, checks, kinds
 from hpcexciton.formats.filling import CoarseBands
 from hpcexciton.formats.reading import MissingError, Reading
 from hpcexciton.formats.wannier90.folder import Folder
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.model_tables import KINDS, FileTable
 
 STAND_IN = 30.0  # Å: in such a cell, every axis without hoppings has a vacuum
@@ -19,8 +20,7 @@ LAYER_GAP = 2.6  # Å between planes of atoms that no chemical bond joins
 LAYER_GAP_OF_CENTRES = 3.25
 
 
-@dataclass(frozen=True)
-class FirstLook:
+class FirstLook(Frozen):
     kind: str
     paths: list[Path]
     reading: Reading  # as a chain, a sheet or bulk; its filling and spin are still the files'

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from ducc0.fft import c2c
 
 from hpcexciton.arrays import Array, adjoint, batches, grid_indices, peak
 from hpcexciton.crystal.lattice import Lattice
@@ -11,6 +10,7 @@ from hpcexciton.errors import InputError
 from hpcexciton.findings import note, warning
 from hpcexciton.formats.operators import CellOperator, mesh_points
 from hpcexciton.formats.reading import Reading
+from hpcexciton.lazy import ducc0
 
 TOLERANCE = 1e-5  # eV, on H(k) between the points of the mesh
 HOPELESS = 1e-2  # eV: from this error, the next mesh cannot reach the tolerance
@@ -50,7 +50,7 @@ def _on_mesh(
             sample_kgg[opposite_k[needed_t[part]]] = exact_kgg.conj()
         sample_kgg[needed_t[part]] = exact_kgg
     grid = sample_kgg.reshape(*shape_d, count, count)
-    c2c(grid, axes=tuple(range(len(shape_d))), inorm=2, out=grid)
+    ducc0.fft.c2c(grid, axes=tuple(range(len(shape_d))), inorm=2, out=grid)
     cell_rd = ((index_kd + shape_d // 2) % shape_d - shape_d // 2) @ basis_dd
     is_kept_r = np.array([peak(block_gg) > SMALLEST_BLOCK for block_gg in sample_kgg])
     is_kept_r[0] = True

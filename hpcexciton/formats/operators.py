@@ -1,11 +1,11 @@
 """Operators between the orbitals of a crystal, listed cell by cell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, grid_indices
+from hpcexciton.frozen import Frozen
 
 
 def distinct(cell_td: Array) -> tuple[Array, Array]:
@@ -21,8 +21,7 @@ def mesh_points(shape: Sequence[int] | Array) -> Array:
     return grid_indices(shape) / shape
 
 
-@dataclass(frozen=True, eq=False)
-class CellOperator:
+class CellOperator(Frozen, eq=False):
     """`value_r[r][g, h]` is ⟨g,0|O|h,R⟩ for R = `cell_rd[r]`. A vector has an axis a after r."""
 
     cell_rd: Array

@@ -12,6 +12,7 @@ from hpcexciton.arrays import Array, adjoint
 from hpcexciton.errors import InputError
 from hpcexciton.findings import Finding, note
 from hpcexciton.formats.operators import CellOperator
+from hpcexciton.frozen import Frozen
 
 
 class MissingError(InputError):
@@ -32,16 +33,14 @@ class Fact(Enum):
     FILLING = "filling"
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(Frozen):
     """Where a fact came from. A guess has a `doubt`, of which every run warns."""
 
     name: str  # completes "from …"
     doubt: str = ""  # what may be wrong, and the cure
 
 
-@dataclass(frozen=True)
-class Spin:
+class Spin(Frozen):
     """What a source says of spin."""
 
     factor: int  # electrons in each band

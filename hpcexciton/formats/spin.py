@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy  # which loads scipy.sparse only when it is used
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.findings import Finding, note, warning
 from hpcexciton.formats.operators import CellOperator, mesh_points
 from hpcexciton.formats.reading import Reading, Spin
+from hpcexciton.lazy import scipy
 
 SAME_SITE = 0.5  # Å between the two spins of one orbital
 PAIRED = 0.02  # the splitting within Kramers pairs, over the spacing from pair to pair

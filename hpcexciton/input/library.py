@@ -1,10 +1,11 @@
 """The published models that `preset` can name. Their numbers are in materials/, with sources."""
 
 import tomllib
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from hpcexciton.frozen import Frozen
 
 
 @cache
@@ -12,8 +13,7 @@ def read_data(name: str) -> dict[str, Any]:
     return tomllib.loads((Path(__file__).parent / f"materials/{name}.toml").read_text("utf-8"))
 
 
-@dataclass(frozen=True)
-class Published:
+class Published(Frozen):
     file: str  # in materials/, with a table of the preset's name
     title: str
     source: str

@@ -7,13 +7,14 @@ header are passed over. Once the numbers have begun, a line that is not a whole 
 import csv
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.text import read_text
 
 MOST_MEGABYTES = 256
@@ -25,8 +26,7 @@ _NO_VALUE = re.compile(r"[+-]?(nan|inf\w*|n/?a|#.*|)", re.IGNORECASE)
 _LOOKS_NUMERIC = re.compile(r"""["'\s,;|]*[+−–-]?[.,]?\d""")
 
 
-@dataclass(frozen=True)
-class Numbers:
+class Numbers(Frozen):
     path: Path
     values_rc: Array  # (row, column)
     line_r: Array  # where each row stands in the file, from 1

@@ -1,18 +1,17 @@
 """Ready-made crystals, each as the input tables that it stands for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.tight_binding import tight_binding
 
 
-@dataclass(frozen=True)
-class Preset:
+class Preset(Frozen):
     about: str
     model: Callable[[], dict[str, Any]]
     defaults: dict[str, dict[str, Any]]

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from hpcexciton.errors import InputError
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.values import EntryError, Table, pick
 
 T = TypeVar("T", bound=Table)
@@ -25,8 +25,7 @@ _PLAIN_WORDS = {
 }
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(Frozen):
     """Where the settings came from, so that a message can point there."""
 
     name: str = "input"

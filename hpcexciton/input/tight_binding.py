@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
+from hpcexciton.lazy import ArrayLike
 
 Blocks = dict[tuple[int, ...], Array]
 

@@ -5,7 +5,7 @@ Mv = EJv. With M = UΛU† that is the Hermitian problem √Λ U†JU √Λ w = 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hpcexciton.arrays import Array, adjoint, batches
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.hamiltonian import exchange_factors, optical_exchange
 from hpcexciton.bse.matrix import fill_rows
+from hpcexciton.frozen import Frozen
 from hpcexciton.meanfield.self_energy import UnstableError, metric
 from hpcexciton.meanfield.spectra import Expansion
 from hpcexciton.parallel.team import Team
@@ -99,8 +100,7 @@ def _coupling(bands: Bands, potential: Potential, exchange: Potential | None, ra
     return block_cvkvcl.swapaxes(3, 4).reshape(shape)
 
 
-@dataclass(frozen=True)
-class ModeStates(Expansion):
+class ModeStates(Expansion, Frozen):
     """ψ(z) = Σ_n [X_n c_n/(z − E_n) − Y*_n c*_n/(z + E_n)], with c_n = X†_n x + Y†_n x*."""
 
     team: Team

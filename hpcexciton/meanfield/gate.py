@@ -6,12 +6,11 @@ Under a field F along z the filled states P are those of
     h + Δ(1 − P₀) + Fz + Σ[P − P₀]
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array, adjoint, grid_indices
 from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.sites import SiteModel
 from hpcexciton.screening.exchange import hartree_matrix
 from hpcexciton.screening.point_charges import attraction
@@ -29,8 +28,7 @@ class NoGroundStateError(Exception):
     """Its text says why, to follow "since"."""
 
 
-@dataclass(frozen=True)
-class Induced:
+class Induced(Frozen):
     """Hoppings to add to the gated model, which keeps its scissor: Σ[δ] + Δδ, with δ = P − P₀."""
 
     cell_rd: Array

@@ -16,6 +16,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array, times
 from hpcexciton.bse.fold import Fold, HalfMesh
+from hpcexciton.frozen import Frozen
 from hpcexciton.meanfield.self_energy import SelfEnergy, UnstableError
 from hpcexciton.meanfield.spectra import Expansion
 from hpcexciton.response.lines import Lines
@@ -142,8 +143,7 @@ def _has_piled_up(chain: Chain) -> bool:
     return chain.steps - len(chain.kept_js) >= loose_vectors(chain.kept_js.shape[1])
 
 
-@dataclass(frozen=True)
-class ChainStates(Expansion):
+class ChainStates(Expansion, Frozen):
     """The driven states after so many steps: y(z) = (z − T)⁻¹ e₁, times the start's length."""
 
     lanczos: PairLanczos

@@ -5,7 +5,6 @@ v†Jv/v†Mv = 1/E. A block Davidson search finds them, starting from the Tamm-
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -25,7 +24,6 @@ SIGN_ONLY = 1e-3  # eV: the residual of a state that is wanted only for its sign
 DEPENDENT = 1e-12  # a direction with less of its squared length left is round-off
 
 
-@dataclass(frozen=True)
 class Modes(States):
     """`state_np` is the resonant amplitude X, scaled to unit length."""
 

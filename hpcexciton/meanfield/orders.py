@@ -12,19 +12,18 @@ The second order thus needs first-order states only, and the third needs those o
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hpcexciton.arrays import AXES, Array, product
 from hpcexciton.bse.operators import Position
+from hpcexciton.frozen import Frozen
 from hpcexciton.meanfield.self_energy import SelfEnergy, as_column, as_pairs, metric
 from hpcexciton.response.third_order import Carriers, Resolvent, Wave, dagger, remembered
 
 
-@dataclass(frozen=True)
-class WholeMedium:
+class WholeMedium(Frozen):
     """All that the equation needs besides its resolvent, for the axes of `position`."""
 
     sigma: SelfEnergy
@@ -38,8 +37,7 @@ class WholeMedium:
         return WholeDriven(self, resolvent)
 
 
-@dataclass(frozen=True)
-class FirstOrder:
+class FirstOrder(Frozen):
     """The state that a unit field along `axis` drives, and what it does to other states."""
 
     medium: WholeMedium
@@ -76,8 +74,7 @@ def carriers(one_2cvk: Array, other_2cvk: Array) -> Carriers:
     )
 
 
-@dataclass(frozen=True)
-class Mixing:
+class Mixing(Frozen):
     """What two first-order states make together."""
 
     excited: Carriers

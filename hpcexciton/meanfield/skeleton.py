@@ -6,12 +6,12 @@ resonance. An interpolative decomposition, by QR with column pivoting, finds tha
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from hpcexciton.arrays import Array, batches, end_to_end, times
+from hpcexciton.frozen import Frozen
 
 LONGEST = 400  # energies that are decomposed together
 FEWEST = 12  # so few are all kept
@@ -21,8 +21,7 @@ ROUND_OFF = 1e-14
 Features = Callable[[int, Array], Array]  # the coordinates (x, f) of a field's states at some z
 
 
-@dataclass(frozen=True)
-class Skeleton:
+class Skeleton(Frozen):
     """For each axis of a spectrum or a map, the points r that are kept, and weights (2, f, r).
 
     The second set of weights uses fewer of the points, and is `ROUGHER` times less accurate.

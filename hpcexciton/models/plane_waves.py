@@ -1,10 +1,10 @@
 """A fixed set of plane waves, and the lowest states in it."""
 
 import numpy as np
-import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array, grid_indices
 from hpcexciton.crystal.lattice import Lattice
+from hpcexciton.lazy import scipy
 from hpcexciton.units import HBAR2_OVER_M
 
 _TIE = 1 + 1e-6  # images of k whose |k|² agree this well are equally near

@@ -1,21 +1,20 @@
 """What a model of the electrons must give. Nothing after it asks which kind it is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.findings import Finding
+from hpcexciton.frozen import Frozen
 from hpcexciton.screening.potential import Potential
 
 if TYPE_CHECKING:
     from hpcexciton.models.sites import SiteModel
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(Frozen):
     """The bands that take part: `valence` below the gap and `conduction` above it."""
 
     occupied: int
@@ -36,8 +35,7 @@ class Window:
         return slice(self.valence, self.valence + self.conduction)
 
 
-@dataclass(frozen=True)
-class Bloch:
+class Bloch(Frozen):
     """Bloch states, with any phases, at fractional k. Only their model knows the basis g."""
 
     k_kd: Array
@@ -47,8 +45,7 @@ class Bloch:
         return Bloch(self.k_kd[points], self.coeff_kng[points, bands])
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(Frozen):
     """The window's bands at some k-points."""
 
     energy_kn: Array

@@ -1,20 +1,19 @@
 """Each rank's k-points, and how it sees those of the others."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.fetch import Fetch
 from hpcexciton.parallel.fft import half_rows
 from hpcexciton.parallel.team import Team
 
 
-@dataclass(frozen=True)
-class KPoints:
+class KPoints(Frozen):
     """An even share of the mesh's points, in the order of their numbers. Whatever the dimension,
     k is one flat axis. With more ranks than points, some ranks have none."""
 

@@ -11,9 +11,9 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from ducc0.fft import c2c, c2r, r2c
 
 from hpcexciton.arrays import Array
+from hpcexciton.lazy import ducc0
 from hpcexciton.native.library import load_library, register_sizes, variant
 
 ROWS, COLUMNS, TO_REAL, FROM_REAL = range(4)  # as in transforms.c
@@ -37,24 +37,26 @@ def compiled() -> ctypes.CDLL | None:
 
 def in_place(values_pjl: Array, forward: bool, threads: int = 1) -> Transform:
     """Along j, with exp(−2πi jj′/n) if `forward`."""
-    ducc = partial(c2c, values_pjl, (1,), forward, out=values_pjl, nthreads=threads)
-    kind, n = COLUMNS, values_pjl.shape[1]
-    if values_pjl.shape[2] == 1:
-        kind, values_pjl = ROWS, values_pjl.transpose(2, 0, 1)
-    return _compiled(kind, n, values_pjl, values_pjl, forward, threads) or ducc
+    _, n, lines = values_pjl.shape
+    kind, laid = (ROWS, values_pjl.transpose(2, 0, 1)) if lines == 1 else (COLUMNS, values_pjl)
+    return _compiled(kind, n, laid, laid, forward, threads) or partial(
+        ducc0.fft.c2c, values_pjl, (1,), forward, out=values_pjl, nthreads=threads
+    )
 
 
 def to_real(half_pjl: Array, real_pjl: Array, threads: int = 1) -> Transform:
     """Backwards along j, from the terms 0 to n/2. The others are their conjugates."""
     n = real_pjl.shape[1]
-    ducc = partial(c2r, half_pjl, (1,), n, False, out=real_pjl, nthreads=threads)
-    return _compiled(TO_REAL, n, half_pjl, real_pjl, False, threads) or ducc
+    return _compiled(TO_REAL, n, half_pjl, real_pjl, False, threads) or partial(
+        ducc0.fft.c2r, half_pjl, (1,), n, False, out=real_pjl, nthreads=threads
+    )
 
 
 def from_real(real_pjl: Array, half_pjl: Array, threads: int = 1) -> Transform:
     """Forwards along j, to the terms 0 to n/2."""
-    ducc = partial(r2c, real_pjl, (1,), out=half_pjl, nthreads=threads)
-    return _compiled(FROM_REAL, real_pjl.shape[1], real_pjl, half_pjl, True, threads) or ducc
+    return _compiled(FROM_REAL, real_pjl.shape[1], real_pjl, half_pjl, True, threads) or partial(
+        ducc0.fft.r2c, real_pjl, (1,), out=half_pjl, nthreads=threads
+    )
 
 
 def _compiled(

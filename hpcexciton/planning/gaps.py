@@ -1,11 +1,10 @@
 """The gap and the window's edges, found between mesh points too, so that no mesh can hide them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.kpath import special_points
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.settings import Source
 from hpcexciton.models.band_search import BandSearch, Ladder
 from hpcexciton.models.protocol import Model, Window
@@ -16,8 +15,7 @@ _RUNGS = 5  # bands on each side of the gap that are watched for a steep dip
 _NO_OTHER = "No other filling has a gap."
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(Frozen):
     gap: float  # the smallest direct gap
     widest: float  # the highest transition in the window
     special_gaps: dict[str, float]

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 import numpy as np
-from ducc0.fft import good_size
 
 from hpcexciton.arrays import AXES
 from hpcexciton.bse.operators import MOMENTUM_FAMILY, POSITION_FAMILY, SPLIT_FAMILY, Family
@@ -14,9 +13,11 @@ from hpcexciton.building.model import build_with_defaults
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.mesh import Mesh
 from hpcexciton.findings import Finding
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.schema import ResponseTable, Settings, components_along
 from hpcexciton.input.settings import Input, Source, check_settings, read_settings
 from hpcexciton.input.values import energies
+from hpcexciton.lazy import ducc0
 from hpcexciton.models.protocol import Model, Window
 from hpcexciton.planning.all_terms import only_method_b
 from hpcexciton.planning.gaps import Survey, guess_occupied, survey
@@ -33,8 +34,7 @@ MESH_STEP = {1: 0.01, 3: 0.08}  # 1/Å between default points: 630 Å of a chain
 MOST_POINTS = 10**10
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(Frozen):
     settings: Settings  # with every default filled in
     source: Source
     material: Material
@@ -190,7 +190,8 @@ def _mesh(settings: Settings, lattice: Lattice, source: Source) -> Mesh:
         size = [SHEET_MESH]
     elif size is None:
         length_d = np.linalg.norm(lattice.reciprocal.vectors_da, axis=1)
-        size = [2 * good_size(max(round(b / MESH_STEP[dimension] / 2), 1), True) for b in length_d]
+        half_d = [max(round(b / MESH_STEP[dimension] / 2), 1) for b in length_d]
+        size = [2 * ducc0.fft.good_size(half, True) for half in half_d]
     if len(size) not in (1, dimension):
         raise source.error(
             "mesh.size", f"must be one number or {dimension}, for a lattice of {dimension} vectors."

@@ -1,11 +1,11 @@
 """How long the Lanczos chains will be, and how much of them is worth keeping."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
 from hpcexciton.planning.gaps import Survey
 from hpcexciton.planning.job import Job
 from hpcexciton.response import currents
@@ -28,8 +28,7 @@ class Keeps(Enum):
     EVERYTHING = auto()  # then `respond` has all that the chains know
 
 
-@dataclass(frozen=True)
-class KrylovSize:
+class KrylovSize(Frozen):
     """For one chain, on average."""
 
     steps: int

@@ -1,9 +1,10 @@
 """The model in its surroundings: all of a job that mesh, bands and light do not change."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from hpcexciton.findings import Finding
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.schema import Settings
 from hpcexciton.input.settings import Source
 from hpcexciton.models.protocol import Model, Window
@@ -15,8 +16,7 @@ from hpcexciton.planning.renormalisation import in_surroundings
 from hpcexciton.screening.potential import Potential
 
 
-@dataclass(frozen=True)
-class Material:
+class Material(Frozen):
     as_built: Model
     model: Model  # with the gap that its surroundings and a gate's own screening leave
     potential: Potential | None

@@ -1,11 +1,10 @@
 """A model's own static screening, from all of its bands and before any scissor."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array, batches, grid_indices, peak
 from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.protocol import Model, Solution, Window
 from hpcexciton.planning.gaps import CLOSED
 from hpcexciton.planning.point_group import find_symmetry
@@ -24,8 +23,7 @@ _SIZES = {
 THOROUGH, QUICK = 2e7, 1e6
 
 
-@dataclass(frozen=True)
-class OwnScreening:
+class OwnScreening(Frozen):
     """χ_ab = C₀ (2g/Ω) Σ_cvk Re(x_a* x_b)/(ε_c − ε_v), with Ω the crystal's size."""
 
     susceptibility_laa: Array  # the share of each layer

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hpcexciton.bse.bands import solve_bands
 from hpcexciton.bse.factors import Factorisation, factorise
 from hpcexciton.bse.reversal import has_reversal
 from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.sites import is_large_cell
 from hpcexciton.parallel.kpoints import KPoints
 from hpcexciton.parallel.team import Team
@@ -20,8 +21,7 @@ from hpcexciton.planning.symmetry import reduction_for
 from hpcexciton.response.processes import Request
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(Frozen):
     survey: Survey
     factorisation: Factorisation | None  # if the route needs one
     krylov: KrylovSize

@@ -1,6 +1,6 @@
 """The point group of a model and its interaction. `invariants.py` measures each operation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.crystal.symmetry import about_z, group_name
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.protocol import Model
 from hpcexciton.models.pseudopotential import Pseudopotential
 from hpcexciton.models.sites import SiteModel, is_large_cell
@@ -22,8 +23,7 @@ EXACT = 1e-9
 MISPLACED = 0.2  # Å: in a large cell, an operation that moves the sites this far is not tried
 
 
-@dataclass(frozen=True, eq=False)
-class PointGroup:
+class PointGroup(Frozen, eq=False):
     """3×3 Cartesian matrices, the identity first, and the change that each makes to the model."""
 
     matrix_oaa: Array

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
+from hpcexciton.frozen import Frozen
 from hpcexciton.plots import style
 from hpcexciton.response.media import HC
 from hpcexciton.results.choice import Choice
@@ -21,8 +22,7 @@ DECADES = 6  # that a log scale shows at most
 WIDEST = 8  # the ratio of the wavelengths that are shown, if no range is chosen
 
 
-@dataclass(frozen=True)
-class PhotonAxis:
+class PhotonAxis(Frozen):
     choice: Choice
 
     @property

@@ -1,6 +1,5 @@
 """Spectra against photon energy: of one result by method or component, or of several overlaid."""
 
-from dataclasses import dataclass
 from string import ascii_lowercase
 from typing import Any
 from warnings import warn
@@ -10,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcexciton.arrays import Array, peak
+from hpcexciton.frozen import Frozen
 from hpcexciton.plots import style
 from hpcexciton.plots.axis import PhotonAxis
 from hpcexciton.plots.overlay import Named
@@ -66,8 +66,7 @@ def _title(results: Results, process: str) -> str:
     return title if allowed(results, process) else f"{title}: forbidden in {results.point_group}"
 
 
-@dataclass(frozen=True)
-class _Panel:
+class _Panel(Frozen):
     axes: Axes
     process: str
     choice: Choice

@@ -1,16 +1,16 @@
 """The exciton basis: all that the response formulas see, whichever solver made it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from hpcexciton.arrays import Array, times
+from hpcexciton.frozen import Frozen
 
 
-@dataclass(frozen=True, eq=False)
-class Operator:
+class Operator(Frozen, eq=False):
     """One Cartesian component of a Hermitian operator, less its ground-state value."""
 
     ground_n: Array  # O_n0
@@ -31,8 +31,7 @@ class Operator:
         return source_n
 
 
-@dataclass(frozen=True)
-class ExcitonBasis:
+class ExcitonBasis(Frozen):
     """Energies, and operators by the names of `Observables`: "Xx", "Py" and so on.
 
     Each rank holds `rows` of the matrices, and `total` adds up the ranks' partial sums.

@@ -9,11 +9,10 @@ Here x_b = X_b|0⟩, L is the line, and Λ keeps only states of one energy. A `M
 sums without the line.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array, batches, peak
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.comparison import least_peak
 from hpcexciton.response.processes import Crystal, Request
@@ -23,8 +22,7 @@ Currents = dict[tuple[str, str], Array]  # by kind and component
 KINDS = ("shift", "linear_injection", "injection")
 
 
-@dataclass(frozen=True)
-class Moments:
+class Moments(Frozen):
     """For each component "abc", x*_c Λ X_a x_b and x*_c Λ Π_a x_b, resolved by energy."""
 
     energy_n: Array

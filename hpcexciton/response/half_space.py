@@ -8,16 +8,14 @@ exp[i(ω/c)(κx − wz)] and a polarisation ε₀P beside the linear one, Maxwel
 as in Berreman's method. Of the four free waves, which have P = 0, two run down and two run up.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.interface import Interface
 
 
-@dataclass(frozen=True)
-class HalfSpace:
+class HalfSpace(Frozen):
     """At some photon energies f. The free waves m are sorted so that the first two run down."""
 
     outside: Interface  # with any medium below, which drops out

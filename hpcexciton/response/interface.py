@@ -11,12 +11,12 @@ A medium may be uniaxial about z, so that p and s mix only in the sheet.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.media import HC
 from hpcexciton.units import VACUUM_IMPEDANCE
 
@@ -27,8 +27,7 @@ def decaying(squared: Array) -> Array:
     return np.where(root.imag < 0, -root, root)
 
 
-@dataclass(frozen=True)
-class Dielectric:
+class Dielectric(Frozen):
     plane_f: Array  # ε along x and y
     normal_f: Array  # ε along z
     nm: float = np.inf
@@ -62,8 +61,7 @@ def through(
     return beyond_fp * np.ones_like(passed_fp), passed_fp
 
 
-@dataclass(frozen=True)
-class Interface:
+class Interface(Frozen):
     """The sheet's surroundings, at some photon energies f and one angle of incidence."""
 
     cover_p: Array  # Y of the cover

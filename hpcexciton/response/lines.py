@@ -6,12 +6,12 @@ photon energies real, and gives an exciton of energy E the width Γ(E) at every 
 Either way a field's energy is passed around as z = ħω + iη, and these objects say what it means.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
 
 Profile = tuple[tuple[float, float], ...]  # rows (E, Γ over the least Γ), with E ascending
 
@@ -47,8 +47,7 @@ class Lines:
 BROADENED = Lines()
 
 
-@dataclass(frozen=True)
-class Dephased(Lines):
+class Dephased(Lines, Frozen):
     """Γ is linear between the rows of `profile`, and constant beyond them."""
 
     least: float

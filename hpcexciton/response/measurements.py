@@ -1,10 +1,10 @@
 """From conductivities to what experiments measure, and the units of each."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
+from hpcexciton.lazy import ArrayLike
 from hpcexciton.units import HBAR, VACUUM_PERMITTIVITY
 
 # With exp(−iωt), the field of "+" turns from x towards y. Oblique light comes in the xz plane.

@@ -1,13 +1,14 @@
 """The optical processes, and their spectra in SI units."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
 
 import numpy as np
 
 from hpcexciton.arrays import AXES, Array, batches
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.lines import BROADENED, Dephased, Lines, Profile
 from hpcexciton.response.methods import CONVENTIONAL, METHODS, linear, quadratic
@@ -22,8 +23,7 @@ SAMPLES_PER_WIDTH = 5  # energies within one broadening that stand for all betwe
 Energy = Callable[[Array, Array], Array]  # of one field, from those of the light and the pump
 
 
-@dataclass(frozen=True)
-class Process:
+class Process(Frozen):
     """The first field is the light, at z_p. `second` and `third` give z_q and z_r.
 
     All else that the program needs to know of a process follows from these, so ask for it here,
@@ -115,8 +115,7 @@ def incoming(process: str, photon_f: Array, pump: Array, broadening: float) -> l
     return PROCESSES[process].fields(z_p, pump[None] + 1j * broadening)
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(Frozen):
     """The spectra that are wanted. `pump` is one energy or a list, which makes a map."""
 
     processes: tuple[str, ...]
@@ -218,8 +217,7 @@ class Request:
         return replace(self, methods=methods, photon_f=photon_f, pump=pump)
 
 
-@dataclass(frozen=True)
-class Crystal:
+class Crystal(Frozen):
     """What turns sums over excitons into conductivities."""
 
     dimension: int

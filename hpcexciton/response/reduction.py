@@ -6,12 +6,13 @@ others is solved for, since it would not keep their accuracy.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations, permutations, product
 
 import numpy as np
 
 from hpcexciton.arrays import AXES, Array
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.processes import PROCESSES, Request, Spectra, incoming
 
 MOST_FACTOR = 2.0  # a component is not rebuilt from one that is much weaker
@@ -20,8 +21,7 @@ ZERO = 1e-6  # in a tensor of unit size
 Entry = tuple[str, str]  # process and component
 
 
-@dataclass(frozen=True)
-class Reduction:
+class Reduction(Frozen):
     """Each wanted entry as a sum of factors times the components that are solved for."""
 
     terms: dict[Entry, dict[str, float]]

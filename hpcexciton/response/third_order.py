@@ -11,7 +11,6 @@ only as x†ψ, so its G acts on x instead.
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import wraps
 from itertools import permutations
 from typing import Any, NamedTuple, Protocol
@@ -19,6 +18,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from hpcexciton.arrays import Apply, Array, product
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.lines import Lines
 
 
@@ -30,8 +30,7 @@ class Resolvent(Protocol):
         """Γψ, for the ψ that G(z) has made of the source. Without dephasing Γ is Im z."""
 
 
-@dataclass(frozen=True)
-class Medium:
+class Medium(Frozen):
     """All that the equation needs besides G, on this rank's k-points."""
 
     transition_cvk: Array

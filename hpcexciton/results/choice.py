@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
@@ -12,6 +12,7 @@ import numpy as np
 from hpcexciton.arrays import Array, peak
 from hpcexciton.crystal.symmetry import allowed_components, independent_components
 from hpcexciton.errors import InputError
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.values import suggestion
 from hpcexciton.response.processes import PROCESSES
 from hpcexciton.results.setup import Setup
@@ -24,8 +25,7 @@ WEAK = 0.01  # of the strongest: with no point group, weaker components count as
 NOISE = 1e-3  # the same for allowed ones, which time reversal may still make vanish
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(Frozen):
     part: str = "abs"
     component: str | None = None
     energy: float | None = None

@@ -4,10 +4,10 @@ from typing import Any
 from warnings import warn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
+from hpcexciton.lazy import ArrayLike
 from hpcexciton.response.interface import escape_cone
 from hpcexciton.response.measurements import is_dark
 from hpcexciton.response.media import HC

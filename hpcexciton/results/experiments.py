@@ -8,11 +8,11 @@ from typing import Any
 from warnings import warn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcexciton.arrays import AXES, Array
 from hpcexciton.crystal.symmetry import about_z, allowed_components, transformed
 from hpcexciton.errors import InputError
+from hpcexciton.lazy import ArrayLike
 from hpcexciton.response.measurements import jones
 from hpcexciton.response.processes import PROCESSES
 from hpcexciton.results import surfaces

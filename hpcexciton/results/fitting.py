@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 from warnings import warn
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError, RunWarning
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import ArrayLike
 from hpcexciton.response.media import HC
 from hpcexciton.results.choice import Choice
 from hpcexciton.results.columns import aligned, paragraph
@@ -32,8 +33,7 @@ CORRELATED = 0.5  # between neighbouring residuals: more than this is no noise
 Values = dict[str, float]
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(Frozen):
     """`values` and `uncertainties` go by the names of the parameters that were varied."""
 
     values: Values
@@ -119,8 +119,7 @@ def _in_range(data: Measurement, choice: Choice) -> Measurement:
     return replace(data, photon_f=data.photon_f[inside_f], value_f=data.value_f[inside_f])
 
 
-@dataclass(frozen=True)
-class _Model:
+class _Model(Frozen):
     poles: Poles
     data: Measurement
     choice: Choice

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcexciton.arrays import AXES, Array
 from hpcexciton.errors import InputError
+from hpcexciton.lazy import ArrayLike
 from hpcexciton.response import measurements
 from hpcexciton.response.media import HC
 from hpcexciton.response.processes import PROCESSES

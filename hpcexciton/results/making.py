@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 from hpcexciton.errors import InputError
+from hpcexciton.frozen import Frozen
 from hpcexciton.results.choice import Choice
 from hpcexciton.results.datasets import named
 from hpcexciton.results.views import PICTURES, TABLES, VIEWS, find, usual
@@ -17,8 +17,7 @@ if TYPE_CHECKING:
     from hpcexciton.results.results import Results
 
 
-@dataclass(frozen=True)
-class Made:
+class Made(Frozen):
     name: str
     content: Any  # a figure or a table
     uses: Collection[str]

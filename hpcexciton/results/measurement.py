@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from warnings import warn
@@ -14,6 +13,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.numeric_csv import Numbers, read_numbers
 from hpcexciton.response.media import HC
 from hpcexciton.results.choice import Choice
@@ -24,8 +24,7 @@ if TYPE_CHECKING:
     from hpcexciton.results.results import Results
 
 
-@dataclass(frozen=True)
-class Quantity:
+class Quantity(Frozen):
     title: str
     units: str  # "%" for a part of the light's power, and "" if an instrument's scale is arbitrary
     heading: str  # what a column of it may be called
@@ -71,8 +70,7 @@ UNITS: dict[str, tuple[str, Callable[[Array], Array]]] = {
 _ABSCISSA = r"energy|wavelength|wavenumber|lambda|λ"
 
 
-@dataclass(frozen=True)
-class Measurement:
+class Measurement(Frozen):
     name: str
     kind: str  # a key of QUANTITIES
     photon_f: Array  # ascending

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.errors import InputError
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.processes import Crystal, Request, spectra
@@ -24,8 +25,7 @@ if TYPE_CHECKING:
 FEWEST_ENERGIES = 10
 
 
-@dataclass(frozen=True)
-class Poles:
+class Poles(Frozen):
     """A scissor moves every exciton alike and keeps its dipole, so a new gap needs no new run."""
 
     results: Results

@@ -1,8 +1,7 @@
 """What a spectrum is shown as. Papers give σ for absorption and steady currents, and else χ."""
 
-from dataclasses import dataclass
-
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
 from hpcexciton.response.measurements import conductivity_units, susceptibility_units
 from hpcexciton.response.processes import PROCESSES
 from hpcexciton.results.choice import Choice
@@ -11,13 +10,12 @@ from hpcexciton.results.tensors import Tensors
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-@dataclass(frozen=True)
-class Shown:
+class Shown(Frozen):
     """One process of a result, in units that make its numbers handy."""
 
     results: Tensors
     process: str
-    choice: Choice = Choice()  # noqa: RUF009, since it is frozen
+    choice: Choice = Choice()
 
     @property
     def is_chi(self) -> bool:

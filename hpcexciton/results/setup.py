@@ -1,7 +1,7 @@
 """How a sample lies in an experiment: on what, under what, and at what angle to the light."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 from warnings import warn
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.values import suggestion
 from hpcexciton.response.interface import Dielectric, Interface
 from hpcexciton.response.media import MEDIA
@@ -23,8 +24,7 @@ _OF_SHEETS = ("substrate", "oxide_nm", "base", "below", "inner")
 _OF_BULK = ("background", "normal")
 
 
-@dataclass(frozen=True)
-class Setup:
+class Setup(Frozen):
     cover: float = 1.0
     substrate: Permittivity = 1.0
     oxide_nm: float | None = None  # if given, the substrate is a film this thick on the base

@@ -1,20 +1,19 @@
 """What the surface of a bulk crystal reflects. docs/experiments.md has the assumptions."""
 
-from dataclasses import dataclass
 from warnings import warn
 
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.symmetry import transformed
+from hpcexciton.frozen import Frozen
 from hpcexciton.response import half_space
 from hpcexciton.response.half_space import HalfSpace
 from hpcexciton.results.setup import Setup
 from hpcexciton.results.tensors import Tensors
 
 
-@dataclass(frozen=True)
-class Beam:
+class Beam(Frozen):
     setup: Setup
     light_p: Array
 

@@ -3,10 +3,10 @@
 from warnings import warn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcexciton.arrays import AXES, Array, peak
 from hpcexciton.errors import InputError
+from hpcexciton.lazy import ArrayLike
 from hpcexciton.response import measurements
 from hpcexciton.response.media import HC
 from hpcexciton.response.processes import PROCESSES, incoming

@@ -5,9 +5,10 @@ before NumPy loads, and a result can draw itself though the plots lie in a layer
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
+
+from hpcexciton.frozen import Frozen
 
 SURROUNDINGS = ("substrate", "cover", "oxide_nm", "base", "above", "below")
 BEAM = (*SURROUNDINGS, "angle", "inner", "normal")
@@ -20,8 +21,7 @@ PARAMETERS = ("gap", "width", "background", "slope", "strength")  # a fit varies
 _TENSOR = ("part", "component", "quantity", "thickness", *AXES)
 
 
-@dataclass(frozen=True)
-class View:
+class View(Frozen):
     picture: str = ""  # a function of (files, choice) that gives a figure, or None
     table: str = ""  # a function of (results, choice) that gives columns, or none
     needs: str = ""  # what a result must hold, in words

@@ -10,6 +10,7 @@ from hpcexciton.arrays import Array
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.factors import Factorisation
 from hpcexciton.bse.operators import Kind, Observables, Position
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.gaps import CLOSED
 from hpcexciton.planning.job import Job
@@ -17,8 +18,7 @@ from hpcexciton.planning.krylov_size import Keeps
 from hpcexciton.stages import Stages
 
 
-@dataclass(frozen=True)
-class Accuracy:
+class Accuracy(Frozen):
     tolerance: float  # on each spectrum, over its peak
     max_steps: int
     dtype: type  # of the kernel and the stored vectors

@@ -4,7 +4,6 @@ Bytes are on the busiest rank. Seconds are on one core, fitted to the jobs of do
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from hpcexciton.bse.channels import batch_bytes
 from hpcexciton.bse.displacement import in_real_space
 from hpcexciton.bse.products import LARGE
 from hpcexciton.bse.tiles import choose_tiling
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.resources import MEGABYTE
 from hpcexciton.parallel.team import Team
 from hpcexciton.planning.job import Job
@@ -19,8 +19,7 @@ from hpcexciton.planning.plan import Plan
 from hpcexciton.solvers.third_order import point_count, state_counts
 
 
-@dataclass(frozen=True)
-class Sizes:
+class Sizes(Frozen):
     job: Job
     plan: Plan
     ranks: int

@@ -1,18 +1,17 @@
 """A bulk crystal whose permittivity is a tensor."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # which loads scipy.special only when it is used
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.screening.screen import Screen
 from hpcexciton.units import COULOMB
 
 
-@dataclass(frozen=True, eq=False)
-class AnisotropicBulk(Screen):
+class AnisotropicBulk(Screen, Frozen, eq=False):
     """W(q) = 4πC₀ / q·ε·q, and so W(r) = C₀ / √(det ε  r·ε⁻¹·r)."""
 
     epsilon_aa: Array

@@ -6,10 +6,10 @@ is summed over cells and large t over wave vectors, in the same way in any dimen
 """
 
 import numpy as np
-import scipy  # which loads scipy.special only when it is used
 
 from hpcexciton.arrays import Array, batches
 from hpcexciton.crystal.lattice import CHUNK, Lattice
+from hpcexciton.lazy import scipy
 from hpcexciton.screening.potential import SURROUNDINGS, Potential
 from hpcexciton.units import COULOMB
 

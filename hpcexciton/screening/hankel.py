@@ -1,9 +1,9 @@
 """From W(q) in a plane to W(r), by a fast Hankel transform of each angular harmonic."""
 
 import numpy as np
-import scipy  # which loads scipy.fft only when it is used
 
 from hpcexciton.arrays import Array
+from hpcexciton.lazy import scipy
 
 NEAREST, _FARTHEST = 1e-3, 1e9  # Å: the ends of a table
 # The transform takes q = exp(SPACING j)/Å, and gives r = exp(SPACING j) Å, for j around zero.

@@ -1,13 +1,12 @@
 """The interaction of a job: its screening, the size of its orbitals, and its sums over G."""
 
-from dataclasses import dataclass
-
 import numpy as np
-import scipy  # which loads scipy.special only when it is used
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.lattice import UNIT_BALL, Lattice
 from hpcexciton.crystal.mesh import Mesh
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.screening.keldysh import keldysh
 from hpcexciton.screening.screen import Screen
 from hpcexciton.screening.stack import Stack
@@ -18,8 +17,7 @@ from hpcexciton.units import COULOMB
 SURROUNDINGS = 3.0
 
 
-@dataclass(frozen=True)
-class Potential:
+class Potential(Frozen):
     """The Keldysh potential V(q) = 2πC₀ / q(ε + r₀q). With r₀ = 0 it is C₀/εr, as in bulk.
 
     A `screen` takes its place for a stack, a tube, or an anisotropic sheet or crystal.

@@ -1,12 +1,12 @@
 """The electrostatics of polarisable layers between a substrate and a cover."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # which loads scipy.special only when it is used
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.screening import hankel
 from hpcexciton.screening.anisotropic import AnisotropicBulk
 from hpcexciton.screening.screen import Screen
@@ -15,8 +15,7 @@ from hpcexciton.units import COULOMB
 _ANGLES = 64  # directions of q in half a turn, for anisotropic layers
 
 
-@dataclass(frozen=True, eq=False)
-class Stack(Screen):
+class Stack(Screen, Frozen, eq=False):
     """Layers l with screening lengths r_l, and the potential W between their middles.
 
     A layer is a sheet, or a slab of thickness t with ε = 1 + 2r/t in the plane and its own ε_z.

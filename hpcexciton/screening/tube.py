@@ -1,13 +1,14 @@
 """The electrostatics of a polarisable sheet that is rolled into a cylinder along x."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy  # which loads its parts only when they are used
 
 from hpcexciton.arrays import Array
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.screening import hankel
 from hpcexciton.screening.keldysh import keldysh
 from hpcexciton.screening.screen import Screen
@@ -18,8 +19,7 @@ _SMOOTH = 1.2  # Å: inside this distance W is the flat sheet's, plus a constant
 _EXACT_ORDERS = 12  # beyond these, I_m K_m is taken from its expansion for large m
 
 
-@dataclass(frozen=True, eq=False)
-class Tube(Screen):
+class Tube(Screen, Frozen, eq=False):
     """The wave exp(iqx + imφ) on the cylinder of radius R has
 
         W_m(q) = 2C₀ I_m K_m / [ε + 2r₀R (q² + m²/R²) I_m K_m]

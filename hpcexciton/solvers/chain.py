@@ -4,18 +4,18 @@ A spectrum needs only the driven states (z − H)⁻¹|start⟩ at its own energ
 y(z) = (z − T)⁻¹ e₁ cost nothing, and span far fewer directions than the chain has vectors.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
-import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array, times
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 
 SHORT = 200  # steps: up to here a dense eigensolver costs less than loading a banded one
 
 
-@dataclass(frozen=True)
-class Chain:
+class Chain(Frozen):
     """Of the first len(`kept_js`) vectors only the combinations s in `kept_js` are stored. Those
     after them are stored as they are. Together these are the chain's stored vectors."""
 

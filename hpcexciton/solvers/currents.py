@@ -6,13 +6,13 @@ compressed basis serves them, and a chain whose spectra have settled may still b
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from hpcexciton.arrays import AXES, Array, peak
 from hpcexciton.bse.bands import Bands
 from hpcexciton.bse.operators import OneBody, Position, dipoles
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.kpoints import Neighbours
 from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.currents import (
@@ -42,8 +42,7 @@ SHARE_OF_DISTANCE = 0.01
 WEAK = 0.05  # of the strongest component: the least that a weak one is measured against
 
 
-@dataclass(frozen=True)
-class Photocurrents:
+class Photocurrents(Frozen):
     values: Currents
     relaxation: Currents  # the estimated |error| from the width of Λ
     solver: float = 0.0  # the estimated error from the length of the chains, over the peaks

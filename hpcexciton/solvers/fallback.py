@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array
+from hpcexciton.lazy import scipy
 from hpcexciton.parallel.team import Team
 
 

@@ -10,9 +10,9 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Apply, Array, times
+from hpcexciton.lazy import scipy
 from hpcexciton.parallel.team import Team
 
 Function = Callable[[Array], Array]  # of the energies

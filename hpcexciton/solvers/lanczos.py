@@ -5,16 +5,17 @@ is all that a resolvent needs. The Ritz pairs give spectra; they are not physica
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Array, adjoint, batches, end_to_end, peak, times
 from hpcexciton.bse.hamiltonian import Hamiltonian
 from hpcexciton.bse.operators import Observables
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.native.elementwise import add_multiple
 from hpcexciton.response.processes import Request
 from hpcexciton.solvers.chain import Chain
@@ -46,8 +47,7 @@ def _cheap_overlaps(hamiltonian: Hamiltonian, dtype: Any) -> float:
     return per_point / (c * v * np.dtype(dtype).itemsize)
 
 
-@dataclass(frozen=True)
-class Focus:
+class Focus(Frozen):
     """Keep only what this request needs, to within `accuracy` of each driven state."""
 
     request: Request

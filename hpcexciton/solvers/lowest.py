@@ -1,12 +1,13 @@
 """The lowest excitons, with every degenerate level whole, and who found them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from hpcexciton.arrays import Array, adjoint
 from hpcexciton.bse.hamiltonian import Hamiltonian
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.team import Team
 from hpcexciton.solvers import davidson, fallback, slepc, slepc_davidson
 from hpcexciton.solvers.davidson import SearchError
@@ -15,8 +16,7 @@ from hpcexciton.solvers.search import AROUND, DEGENERATE, MOST_PARTNERS, Search,
 __all__ = ["DEGENERATE", "MOST_PARTNERS", "States", "is_tiny", "lowest_excitons", "whole_levels"]
 
 
-@dataclass(frozen=True)
-class States:
+class States(Frozen):
     energy_n: Array
     state_np: Array
     residual: float  # the largest ‖Hψ − Eψ‖ in eV; infinite if states may be missing

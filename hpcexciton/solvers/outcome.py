@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from hpcexciton.bse.operators import MOMENTUM_FAMILY, POSITION_FAMILY
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.processes import PROCESSES, Crystal, Request, Spectra, spectra
@@ -13,8 +14,7 @@ from hpcexciton.solvers.projection import Projection
 THIRD_ORDER, FORBIDDEN = "third_order", "forbidden"
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(Frozen):
     spectra: Spectra
     error: float  # estimated, relative to each spectrum's peak
     steps: int

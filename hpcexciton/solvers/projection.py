@@ -1,19 +1,18 @@
 """What is left of a Lanczos run: H and the observables between its stored vectors."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from hpcexciton.arrays import Array, end_to_end, real_if_exact, times
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.basis import ExcitonBasis
 from hpcexciton.response.processes import Request
 from hpcexciton.solvers.chain import Chain
 
 
-@dataclass(frozen=True)
-class Projection:
+class Projection(Frozen):
     """Its size does not depend on the mesh. The matrices hold one chain after another."""
 
     chains: dict[str, Chain]  # by the operator O whose O|0⟩ starts each

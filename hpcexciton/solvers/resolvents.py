@@ -6,16 +6,16 @@ whole spectrum. But the free resolvent leaves only W to iterate on, which takes 
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy  # which loads scipy.linalg only when it is used
 
 from hpcexciton.arrays import Apply, Array
 from hpcexciton.bse.fold import Fold
 from hpcexciton.bse.hamiltonian import Hamiltonian
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import scipy
 from hpcexciton.parallel.team import Team
 from hpcexciton.response.lines import BROADENED, Lines
 from hpcexciton.solvers.functions import Function, apply_function
@@ -25,8 +25,7 @@ REMEMBERED = 6  # solutions at earlier photon energies, from which the next is g
 FEWEST_VECTORS, SPACE_BYTES = 100, 2**27  # GMRES starts afresh when it has filled the larger
 
 
-@dataclass(frozen=True)
-class Spectral:
+class Spectral(Frozen):
     """G(z), where `apply` can put any function of H on a vector."""
 
     apply: Callable[[Function, Array], Array]

@@ -4,7 +4,6 @@ is preconditioned, and how it is made sure that no degenerate partner is missed.
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from hpcexciton.arrays import Apply, Array, adjoint
 from hpcexciton.bse.hamiltonian import Hamiltonian
+from hpcexciton.frozen import Frozen
 from hpcexciton.solvers.davidson import SPARE, SearchError
 
 DEGENERATE = 2e-5  # eV: states this close form one level
@@ -31,8 +31,7 @@ def whole_levels(energy_n: Array, count: int) -> int:
     return min(count, len(energy_n))
 
 
-@dataclass(frozen=True)
-class Edge:
+class Edge(Frozen):
     """The direct gap, and roughly how far below it the lowest exciton lies."""
 
     gap: float

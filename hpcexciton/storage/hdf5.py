@@ -5,7 +5,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hpcexciton.errors import RunError
+from hpcexciton.frozen import Frozen
 from hpcexciton.parallel.team import Team
 from hpcexciton.storage import disk
 from hpcexciton.storage.scales import SHARED, attach_scales, lacking_scales
@@ -21,8 +22,7 @@ PIECE_BYTES = 2**28  # of one write by one rank: MPI-IO fails at 2 GB
 NO_LOCKS = "no file locks"
 
 
-@dataclass(frozen=True)
-class Split:
+class Split(Frozen):
     """This rank holds `part` of the `total` entries along `axis`."""
 
     axis: int
@@ -34,8 +34,7 @@ class Split:
         return (slice(None),) * self.axis + (self.part,)
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(Frozen):
     """One dataset. With no `split`, rank 0's data is written. Spaces part the names in `axes`."""
 
     data: Any

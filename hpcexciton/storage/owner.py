@@ -11,20 +11,19 @@ import threading
 import time
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from hpcexciton.errors import InputError, RunError
+from hpcexciton.frozen import Frozen
 
 HEARTBEAT = 2.0  # s
 SILENCE = 60.0  # s without a heartbeat, after which an owner on another node counts as dead
 
 
-@dataclass(frozen=True)
-class Claim:
+class Claim(Frozen):
     path: Path
     token: str
 

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from ducc0.fft import good_size
 
 from hpcexciton.arrays import Array, peak
 from hpcexciton.errors import RunError, StoppedError
 from hpcexciton.estimates.extrapolation import remaining_shift
 from hpcexciton.estimates.yardstick import MOST_ERROR
+from hpcexciton.frozen import Frozen
+from hpcexciton.lazy import ducc0
 from hpcexciton.planning.job import Job
 from hpcexciton.response.comparison import change
 from hpcexciton.results.results import Results
@@ -23,8 +24,7 @@ from hpcexciton.tasks.run import run_part, solve_job, with_window
 from hpcexciton.tasks.session import Session
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(Frozen):
     """One run, and how far it lies from the one before."""
 
     setting: dict[str, Any]
@@ -43,15 +43,13 @@ class Step:
         return "{}+{} bands".format(*self.setting.values())
 
 
-@dataclass(frozen=True)
-class Study:
+class Study(Frozen):
     steps: list[Step]
     recommended: Step | None
     reason: str
 
 
-@dataclass(frozen=True)
-class Goal:
+class Goal(Frozen):
     tolerance: float  # on each spectrum, over its peak
     energy_tolerance: float  # eV
     most_runs: int
@@ -172,7 +170,7 @@ def _meshes(job: Job) -> Iterator[dict[str, Any]]:
     growth = 1.77 ** (1 / len(shape))  # rounding up does the rest
     while True:
         yield {"mesh.size": shape}
-        shape = [6 * good_size(int(np.ceil(growth * size / 6)), True) for size in shape]
+        shape = [6 * ducc0.fft.good_size(int(np.ceil(growth * size / 6)), True) for size in shape]
 
 
 def _windows(job: Job) -> Iterator[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from hpcexciton.arrays import AXES, peak
 from hpcexciton.crystal.symmetry import allowed_components
 from hpcexciton.errors import InputError
 from hpcexciton.findings import failure, warning
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.settings import Source, check_settings, normal_key
 from hpcexciton.parallel.kpoints import KPoints
 from hpcexciton.planning.job import Job
@@ -41,8 +42,7 @@ SHARE_OF_TOLERANCE = 0.02  # the residual of each driven state
 _FREE = ("solver.excitons", "solver.max_steps", "solver.ignore_memory_estimate")
 
 
-@dataclass(frozen=True)
-class Value:
+class Value(Frozen):
     """One point of a result's spectra."""
 
     process: str

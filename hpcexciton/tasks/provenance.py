@@ -1,11 +1,11 @@
 """The attributes of a result file, which say what made it."""
 
-import sys
 import uuid
 from pathlib import Path
 from typing import Any
 
 import hpcexciton
+from hpcexciton import lazy
 from hpcexciton.bse import products
 from hpcexciton.parallel import mpi
 from hpcexciton.parallel.team import Team
@@ -17,8 +17,7 @@ from hpcexciton.storage.record import Record
 
 def provenance(record: Record, team: Team, threads: int, folder: Path | None) -> dict[str, Any]:
     obstacle = hdf5.obstacle(team, folder)
-    libraries = ("numpy", "scipy", "mpi4py", "ducc0")
-    versions = {name: sys.modules[name].__version__ for name in libraries if name in sys.modules}
+    versions = {name: lazy.version(name) for name in ("numpy", "scipy", "mpi4py", "ducc0")}
     versions |= slepc.versions() | {"h5py": hdf5.library().__version__, "mpi": mpi.library()}
     return {
         "format_version": FORMAT_VERSION,

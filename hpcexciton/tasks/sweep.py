@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from hpcexciton.errors import InputError, RunError, StoppedError
+from hpcexciton.frozen import Frozen
 from hpcexciton.input.settings import Input, check_settings, normal_key
 from hpcexciton.input.sweep import Setting, label, settings_of
 from hpcexciton.planning.job import Job, load_job
@@ -47,8 +48,7 @@ def sweep(
     return from_python(task, comm, output, verbose, restart, overwrite)
 
 
-@dataclass(frozen=True)
-class Series:
+class Series(Frozen):
     """The jobs of a sweep. Each is made when it is needed, since models can be large."""
 
     input: Input

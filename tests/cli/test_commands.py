@@ -5,7 +5,9 @@ import subprocess
 import sys
 import tomllib
 
+import ducc0
 import pytest
+import scipy
 
 import hpcexciton
 from hpcexciton.cli import doctor
@@ -165,9 +167,12 @@ def test_a_small_job_loads_little_and_ends_whole(tmp_path, ranks):
     assert done.returncode == 0, done.stderr
     assert done.stdout.endswith("Wrote job.h5\n") and "HDF5" not in done.stderr
     assert "hpcexciton.solvers.lanczos" in done.stderr
-    for unused in ("scipy.linalg", "building.stacks", "estimates.probe"):
+    for unused in ("scipy", "building.stacks", "estimates.probe"):
         assert unused not in done.stderr
-    assert hpcexciton.load(tmp_path / "job.h5").converged
+    results = hpcexciton.load(tmp_path / "job.h5")
+    assert results.converged
+    for library in (scipy, ducc0):
+        assert results.attributes[f"{library.__name__}_version"] == library.__version__
 
 
 def test_plot_draws_all_that_a_file_holds(tmp_path, rich):

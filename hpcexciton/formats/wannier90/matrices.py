@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -13,12 +13,12 @@ from hpcexciton.errors import InputError
 from hpcexciton.formats.lines import Lines
 from hpcexciton.formats.operators import CellOperator
 from hpcexciton.formats.reading import Spin
+from hpcexciton.frozen import Frozen
 
 WANTIBEXOS_TYPES = ("NP", "SP", "SOC")  # unpolarised, two spins, spinors
 
 
-@dataclass(frozen=True)
-class Listing:
+class Listing(Frozen):
     """The main file. Its elements are already divided by the degeneracy of their R."""
 
     hamiltonian: CellOperator

@@ -5,8 +5,6 @@ from the phase of M, which jumps by 2π where b·r = π: for a sheet, at half th
 takes the rest from M itself, and so gets ⟨m|sin(bz)|n⟩/b in place of ⟨m|z|n⟩.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array
@@ -14,14 +12,14 @@ from hpcexciton.crystal.lattice import Lattice
 from hpcexciton.formats.geometry import heights
 from hpcexciton.formats.operators import CellOperator, mesh_points
 from hpcexciton.formats.wannier90.matrices import Listing
+from hpcexciton.frozen import Frozen
 
 JUMP = 0.25  # of the supercell; a phase of 2π in a single b moves a centre by 0.29 or more
 LEAST_JUMP = 2.0  # Å: a centre wanders less than this from one k to another
 LEAST_SLOPE = 0.95  # of sin(bz)/b at the orbitals, for it to pass for z
 
 
-@dataclass(frozen=True)
-class PositionMatrix:
+class PositionMatrix(Frozen):
     dipole: CellOperator  # less the centres
     centre_ga: Array
     listed_ga: Array  # the centres as the file has them

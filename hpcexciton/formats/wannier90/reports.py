@@ -1,20 +1,20 @@
 """The files in which Wannier90 reports its centres: _centres.xyz and .wout."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 
 import numpy as np
 
 from hpcexciton.arrays import Array
 from hpcexciton.formats.lines import Lines, are_numbers
+from hpcexciton.frozen import Frozen
 from hpcexciton.units import BOHR
 
 LEAST_SPREAD = 0.01  # Å²
 
 
-@dataclass(frozen=True)
-class Report:
+class Report(Frozen):
     centre_ga: Array = field(default_factory=lambda: np.zeros((0, 3)))
     atom_sa: Array = field(default_factory=lambda: np.zeros((0, 3)))
     cell_da: Array | None = None

@@ -1,7 +1,6 @@
 """The Wigner-Seitz shifts of _wsvec.dat, which take each element to its shortest bonds."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +11,10 @@ from hpcexciton.errors import InputError
 from hpcexciton.formats.lines import Lines
 from hpcexciton.formats.operators import CellOperator, distinct
 from hpcexciton.formats.wannier90.matrices import Listing
+from hpcexciton.frozen import Frozen
 
 
-@dataclass(frozen=True)
-class Shifts:
+class Shifts(Frozen):
     """Each element ⟨g,0|O|h,R⟩ is shared among the cells R + T that are nearest to orbital g."""
 
     path: Path
@@ -42,8 +41,7 @@ class Shifts:
         return CellOperator.from_terms(count, cell_td + self.shift_td, g_t, h_t, value_t)
 
 
-@dataclass(frozen=True)
-class ShiftFile:
+class ShiftFile(Frozen):
     """What _wsvec.dat says. Without the file, nothing."""
 
     shifts: Shifts | None = None

@@ -1,7 +1,5 @@
 """Chooses among the files that give the Wannier centres."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array, peak
@@ -9,13 +7,13 @@ from hpcexciton.findings import Finding, note, warning
 from hpcexciton.formats.centres import IN_VACUUM, SLIGHT_GAIN, StrongBonds, listed, to_nearest_atom
 from hpcexciton.formats.geometry import LEAST_HEIGHT, heights
 from hpcexciton.formats.wannier90.position import PositionMatrix
+from hpcexciton.frozen import Frozen
 
 AGREE = 0.1  # Å; the files of one run agree to 1e-6
 BENEFIT = 1.2  # another source must make the hoppings' spread smaller by this factor to win
 
 
-@dataclass(frozen=True, eq=False)
-class CentreSource:
+class CentreSource(Frozen, eq=False):
     name: str
     centre_ga: Array
     is_diagonal: bool = False  # of the position matrix
@@ -24,8 +22,7 @@ class CentreSource:
     doubt: str = ""
 
 
-@dataclass(frozen=True)
-class Judge:
+class Judge(Frozen):
     """The evidence that does not come from the centres themselves."""
 
     bonds: StrongBonds

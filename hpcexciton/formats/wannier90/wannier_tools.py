@@ -1,7 +1,7 @@
 """The wt.in of WannierTools, which describes the crystal of an _hr.dat."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +9,14 @@ import numpy as np
 from hpcexciton.arrays import Array
 from hpcexciton.formats.lines import Lines, listed_reals
 from hpcexciton.formats.reading import Spin
+from hpcexciton.frozen import Frozen
 from hpcexciton.units import BOHR
 
 NAME = "wt.in"
 _ENTRY = re.compile(r"""(\w+)\s*=\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]+))""")
 
 
-@dataclass(frozen=True)
-class Tools:
+class Tools(Frozen):
     cell_da: Array | None = None
     atom_sa: Array = field(default_factory=lambda: np.zeros((0, 3)))
     # The orbitals' places, for each order that the Hamiltonian can have its spins in.

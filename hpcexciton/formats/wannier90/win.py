@@ -1,7 +1,7 @@
 """The input of Wannier90, read as leniently as Wannier90 reads it."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from hpcexciton.arrays import Array
 from hpcexciton.errors import InputError
 from hpcexciton.formats.lines import Lines, listed_reals
 from hpcexciton.formats.reading import Spin
+from hpcexciton.frozen import Frozen
 from hpcexciton.units import BOHR
 
 Block = list[tuple[int, str]]  # the number and the text of each line
@@ -26,8 +27,7 @@ _SHELLS = {
 }
 
 
-@dataclass(frozen=True)
-class Win:
+class Win(Frozen):
     cell_da: Array | None = None
     atom_sa: Array = field(default_factory=lambda: np.zeros((0, 3)))
     orbitals: int | None = None  # num_wann

@@ -1,7 +1,5 @@
 """What a propagation puts in its result, under /time."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcexciton.arrays import Array, peak
@@ -10,6 +8,7 @@ from hpcexciton.dynamics.experiment import Experiment
 from hpcexciton.dynamics.observables import Observation
 from hpcexciton.dynamics.probe import ProbePulse
 from hpcexciton.dynamics.trajectory import Clock
+from hpcexciton.frozen import Frozen
 from hpcexciton.models.sites import SiteModel
 from hpcexciton.response.measurements import conductivity_units
 from hpcexciton.storage.record import Record
@@ -21,8 +20,7 @@ _PER_METRE = {1: "", 2: "/m", 3: "/m²"}  # of a current, by the dimension
 _PER_CENTIMETRE = {1: "/cm", 2: "/cm²", 3: "/cm³"}
 
 
-@dataclass(frozen=True)
-class Scales:
+class Scales(Frozen):
     """From one cell and spin to the result's units."""
 
     model: SiteModel

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from ducc0.fft import good_size
 
 from hpcexciton.arrays import Array
 from hpcexciton.crystal.mesh import Mesh
@@ -13,6 +12,7 @@ from hpcexciton.dynamics.observables import Observation
 from hpcexciton.dynamics.step import LEAST_CURRENT
 from hpcexciton.dynamics.trajectory import Clock
 from hpcexciton.findings import Subject, failure, note, warning
+from hpcexciton.lazy import ducc0
 from hpcexciton.planning.job import Job
 from hpcexciton.storage.record import Record
 from hpcexciton.tasks.pulses.setup import propagation_table
@@ -29,7 +29,7 @@ def coarser(mesh: Mesh) -> Mesh:
     """About two thirds along each axis. It keeps K, if the mesh has it."""
 
     def reduced(size: int) -> int:
-        keeping = 3 * good_size(math.ceil(2 * size / 9), True)
+        keeping = 3 * ducc0.fft.good_size(math.ceil(2 * size / 9), True)
         return keeping if size % 3 == 0 and keeping < 0.8 * size else max(2 * size // 3, 1)
 
     return Mesh(mesh.lattice, tuple(map(reduced, mesh.shape)))
