@@ -58,6 +58,8 @@ def reuse_freed_memory() -> None:
     """glibc hands large blocks back to the system, and each temporary array then pays for new
     pages. It stops that for blocks up to the largest that it has seen freed."""
     np.empty(16 * MEGABYTE, np.uint8)
+    # So this one is kept, with the huge pages that NumPy asks for. Small arrays then get those.
+    np.empty(15 * MEGABYTE, np.uint8)
 
 
 def memory_per_rank(ranks_on_node: int) -> tuple[float, str]:
