@@ -84,7 +84,7 @@ def draw_harmonics(files: Named, _: Choice) -> Figure | None:
     if not (files := holding(files, "time/t")):
         return None
     figure, (axes,) = style.panels(1, 1, 6.4, 3.4)
-    highest, lines = max(map(_highest_energy, files.values())), []
+    highest, lines, marked = max(map(_highest_energy, files.values())), [], 0
     for results in files.values():
         time, (energy_f, power_fa) = results.time, results.time.spectrum()
         energy_f, power_f = energy_f[energy_f <= highest], power_fa[energy_f <= highest].sum(axis=1)
@@ -95,9 +95,13 @@ def draw_harmonics(files: Named, _: Choice) -> Figure | None:
         trusted_n = time.fundamental * found["order"][found.get("trusted", 0 * found["order"]) > 0]
         height_n = np.interp(trusted_n, energy_f, power_f)
         axes.plot(trusted_n, height_n, "o", markersize=3, color=lines[-1].get_color())
-    dot = axes.plot([], [], "o", markersize=3, color="0.4")
-    named = len(files) > 1
-    style.literal_legend(axes, lines * named + dot, [*files] * named + ["trusted harmonic"])
+        marked += len(trusted_n)
+    handles, labels = (lines, [*files]) if len(files) > 1 else ([], [])
+    if marked:
+        handles += axes.plot([], [], "o", markersize=3, color="0.4")
+        labels.append("trusted harmonic")
+    if labels:
+        style.literal_legend(axes, handles, labels)
     time = first(files).time
     label = rf"$|J(\omega)|^2$ ({time.units('current')} fs)²"
     axes.set(xlabel=style.PHOTON_LABEL, ylabel=label, xlim=(0, highest))

@@ -118,6 +118,8 @@ def test_every_picture_and_table(tmp_path, monkeypatch, dimension):
     assert wanted <= {path.name for path in tmp_path.iterdir()}
     table_tx = np.loadtxt("a-time.csv", delimiter=",", skiprows=1)
     assert table_tx[:, 4:7] == pytest.approx(time.current)
+    # With no estimates no harmonic is marked as trusted, so no legend speaks of that mark.
+    assert hpcexciton.load("a.h5").plot("harmonics").axes[0].get_legend() is None
 
 
 def test_check_and_converge_know_pulses(tmp_path, monkeypatch, capsys):
