@@ -15,6 +15,7 @@ from hpcexciton.frozen import Frozen
 from hpcexciton.lazy import ducc0
 from hpcexciton.planning.job import Job
 from hpcexciton.response.comparison import change
+from hpcexciton.results.columns import aligned, cells, column
 from hpcexciton.results.results import Results
 from hpcexciton.storage.checkpoint import Checkpoint
 from hpcexciton.storage.fingerprint import fingerprint
@@ -195,11 +196,31 @@ def table(study: Study) -> str:
         cuts = "time/t" not in step.results and step.results["diagnostics/window_cuts_degeneracy"]
         cut = "  (cuts a degeneracy)" if cuts else ""
         lines.append(f"{step.label:>12}  {lowest:>19}  {moved:>20}  {changed:>15}{cut}")
-    lines += _extrapolated(study.steps[-1])
+    lines += _extrapolated(study.steps[-1]) + _in_field(study.steps[-2:])
     if study.recommended is None:
         return "\n".join([*lines, "", f"NOT CONVERGED: {study.reason}."])
     setting = ", ".join(f"{key} = {value}" for key, value in study.recommended.setting.items())
     return "\n".join([*lines, "", f"Recommended: {setting}, since {study.reason}."])
+
+
+def _in_field(pair: list[Step]) -> list[str]:
+    """These shifts lie far below the tolerance on energies, so meeting it says nothing of them."""
+    old, new = pair[0].results, pair[-1].results
+    count = min(len(old.exciton_energy), len(new.exciton_energy))
+
+    def both(path: str) -> list[str]:
+        before, after = (cells(results[path][:count], "z.4g") for results in (old, new))
+        return list(map(" to ".join, zip(before, after, strict=True)))
+
+    columns = {
+        column(name, new.units(path)): both(path)
+        for name in ("g_factor", "diamagnetic_shift", "stark_shift", "ionisation_width")
+        if (path := f"field/{name}") in new
+    }
+    if len(pair) < 2 or not columns:
+        return []
+    heading = f"No tolerance covers these. Compare them from {pair[0].label} to {pair[1].label}:"
+    return ["", heading, *aligned({"exciton": [str(n + 1) for n in range(count)]} | columns)]
 
 
 def _extrapolated(last: Step) -> list[str]:

@@ -1,5 +1,7 @@
 """What a user gives and gets: refusals by name, `check`, results, tables and pictures."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -147,3 +149,15 @@ def test_a_sweep_of_the_field_has_its_picture(key, values, view):
     job["response"] |= {"photon_energy": {"start": 5.0, "stop": 5.8, "step": 0.02}}
     figure = hpcexciton.sweep(job, {f"field.{key}": values}).plot(view)
     assert len(figure.axes[0].lines) == (4 if view == "fan" else 2)
+
+
+@pytest.mark.parametrize(("field", "name"), [(B, "diamagnetic_shift"), (F, "stark_shift")])
+def test_converge_lists_the_shifts_of_its_last_two_runs(tmp_path, monkeypatch, capsys, field, name):
+    monkeypatch.chdir(tmp_path)
+    changes = field | {"solver_excitons": 2, "response_processes": []}
+    main(["converge", str(write_input(tmp_path, tables(HONEYCOMB, 12, **changes))), "--max-runs=2"])
+    printed = capsys.readouterr().out.partition("Compare them from 12×12 to 18×18:\n")[2]
+    heading, first, *_ = (re.split(r"\s{2,}", line.strip()) for line in printed.splitlines())
+    wanted = [compute(HONEYCOMB, size, **changes).field[name][0] for size in (12, 18)]
+    shown = first[heading.index(f"{name} [eV]")].split(" to ")
+    assert list(map(float, shown)) == pytest.approx(wanted, rel=1e-3)
