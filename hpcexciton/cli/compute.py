@@ -115,6 +115,7 @@ def converge(options: Namespace) -> int:
     from hpcexciton.plots import style
     from hpcexciton.plots.convergence import draw_study
     from hpcexciton.tasks import converge as task
+    from hpcexciton.tasks.converge_table import table
 
     output = options.output or Path(f"{options.input.stem}-converge.png")
     tolerances = options.tolerance, options.energy_tolerance
@@ -125,7 +126,7 @@ def converge(options: Namespace) -> int:
             session, _job(session, options), options.over, *tolerances, options.max_runs
         )
     if session.team.rank == 0:
-        print(f"\n{task.table(study)}", flush=True)
+        print(f"\n{table(study)}", flush=True)
         with style.styled():
             style.save(draw_study(study, *tolerances), output)
         print(f"Wrote {output}")

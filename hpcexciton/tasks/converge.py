@@ -15,7 +15,6 @@ from hpcexciton.frozen import Frozen
 from hpcexciton.lazy import ducc0
 from hpcexciton.planning.job import Job
 from hpcexciton.response.comparison import change
-from hpcexciton.results.columns import aligned, cells, column
 from hpcexciton.results.results import Results
 from hpcexciton.storage.checkpoint import Checkpoint
 from hpcexciton.storage.fingerprint import fingerprint
@@ -23,6 +22,9 @@ from hpcexciton.tasks.propagate import solve_pulses
 from hpcexciton.tasks.pulses.study import bare_pulses, change_in_time
 from hpcexciton.tasks.run import run_part, solve_job, with_window
 from hpcexciton.tasks.session import Session
+
+# What a field does to an exciton. Each counts as no smaller than this, since it may be near zero.
+LEAST_SHIFT = {"g_factor": 1.0, "diamagnetic_shift": 1e-5, "stark_shift": 1e-5}
 
 
 class Step(Frozen):
@@ -35,6 +37,7 @@ class Step(Frozen):
     # The largest error of an exciton in the run before, over its binding, and which one that is.
     binding_error: float = 0.0
     worst_exciton: int = 0
+    shift_change: float = 0.0  # the largest, as a share of that shift
     limit_n: Array | None = None  # the excitons' energies, extrapolated to an infinite crystal
 
     @property
@@ -59,10 +62,10 @@ class Goal(Frozen):
         return (
             step.spectrum_change <= self.tolerance
             and step.energy_change <= self.energy_tolerance
-            and step.binding_error <= MOST_ERROR
+            and max(step.binding_error, step.shift_change) <= MOST_ERROR
         )
 
-    def why_met(self, job: Job) -> str:
+    def why_met(self, job: Job, last: Step) -> str:
         if job.settings.pulse:
             what = "the current, the pairs and any transient absorption"
             return f"refining it changes {what} by under {self.tolerance:g} of their peak"
@@ -70,10 +73,14 @@ class Goal(Frozen):
         if job.settings.solver.excitons:
             share = f" and {MOST_ERROR:.0%} of their binding" * job.interacts
             parts.append(f"excitons by under {1e3 * self.energy_tolerance:g} meV{share}")
-        return f"refining it changes {' and '.join(parts)}"
+        shifts = f", and their shifts by under {MOST_ERROR:.0%}" * bool(last.shift_change)
+        return f"refining it changes {' and '.join(parts)}{shifts}"
 
     def why_missed(self, last: Step) -> str:
         reason = f"the tolerances were not met in {self.most_runs} runs. Raise --max-runs"
+        if last.shift_change > MOST_ERROR:
+            moved = f"a shift in the field still changes by {last.shift_change:.0%}"
+            return f"{moved}, and {reason}, or lower solver.excitons"
         if last.binding_error <= MOST_ERROR:
             return reason
         return (
@@ -130,7 +137,7 @@ def _refine(session: Session, job: Job, over: str, goal: Goal, checkpoint: Check
         if not results.converged:
             return Study(steps, None, results.attributes["failures"].splitlines()[0].rstrip("."))
         if all(map(goal.is_met, steps[-confirmations:])):
-            return Study(steps, steps[-1 - confirmations], goal.why_met(job))
+            return Study(steps, steps[-1 - confirmations], goal.why_met(job, steps[-1]))
     return Study(steps, steps[-1], "it holds every band of the model")
 
 
@@ -146,8 +153,21 @@ def _compared(step: Step, before: Step, tolerance: float, interacts: bool) -> St
         step,
         energy_change=peak(new.exciton_energy[:count] - old.exciton_energy[:count]),
         spectrum_change=change(new_spectra, old_spectra, tolerance, len(new["crystal/lattice"])),
+        shift_change=_shift_change(new, old, count),
     )
     return _against_binding(step, before, count) if count and interacts else step
+
+
+def _shift_change(new: Results, old: Results, count: int) -> float:
+    """Shifts lie far below the tolerance on energies, and feel the supercell much longer."""
+    changes = [0.0]
+    for name, least in LEAST_SHIFT.items():
+        if (path := f"field/{name}") in new:
+            both_2n = np.array([new[path][:count], old[path][:count]])
+            # Sorted, since the states of one level come in any order.
+            new_n, old_n = np.sort(both_2n[:, np.isfinite(both_2n).all(axis=0)])
+            changes.append(peak((new_n - old_n) / np.maximum(abs(new_n), least)))
+    return max(changes)
 
 
 def _against_binding(step: Step, before: Step, count: int) -> Step:
@@ -183,58 +203,3 @@ def _windows(job: Job) -> Iterator[dict[str, Any]]:
         if counts == most:
             return
         counts = min(counts[0] + step, most[0]), min(counts[1] + step, most[1])
-
-
-def table(study: Study) -> str:
-    lines = ["     setting  lowest exciton (eV)  exciton change (meV)  spectrum change"]
-    for step in study.steps:
-        energy_n, later = step.results.exciton_energy, step is not study.steps[0]
-        lowest = f"{energy_n[0]:.5f}" if len(energy_n) else "-"
-        moved = f"{1e3 * step.energy_change:.3f}" if later and len(energy_n) else "-"
-        has_curves = "time/t" in step.results or step.results.spectra()
-        changed = f"{step.spectrum_change:.1e}" if later and has_curves else "-"
-        cuts = "time/t" not in step.results and step.results["diagnostics/window_cuts_degeneracy"]
-        cut = "  (cuts a degeneracy)" if cuts else ""
-        lines.append(f"{step.label:>12}  {lowest:>19}  {moved:>20}  {changed:>15}{cut}")
-    lines += _extrapolated(study.steps[-1]) + _in_field(study.steps[-2:])
-    if study.recommended is None:
-        return "\n".join([*lines, "", f"NOT CONVERGED: {study.reason}."])
-    setting = ", ".join(f"{key} = {value}" for key, value in study.recommended.setting.items())
-    return "\n".join([*lines, "", f"Recommended: {setting}, since {study.reason}."])
-
-
-def _in_field(pair: list[Step]) -> list[str]:
-    """These shifts lie far below the tolerance on energies, so meeting it says nothing of them."""
-    old, new = pair[0].results, pair[-1].results
-    count = min(len(old.exciton_energy), len(new.exciton_energy))
-
-    def both(path: str) -> list[str]:
-        before, after = (cells(results[path][:count], "z.4g") for results in (old, new))
-        return list(map(" to ".join, zip(before, after, strict=True)))
-
-    columns = {
-        column(name, new.units(path)): both(path)
-        for name in ("g_factor", "diamagnetic_shift", "stark_shift", "ionisation_width")
-        if (path := f"field/{name}") in new
-    }
-    if len(pair) < 2 or not columns:
-        return []
-    heading = f"No tolerance covers these. Compare them from {pair[0].label} to {pair[1].label}:"
-    return ["", heading, *aligned({"exciton": [str(n + 1) for n in range(count)]} | columns)]
-
-
-def _extrapolated(last: Step) -> list[str]:
-    if last.limit_n is None:
-        return []
-    gap = float(last.results["bands/gap"])
-    lines = [
-        "",
-        "Extrapolated to an infinite crystal. Each value is in doubt by about its shift.",
-        "     exciton  energy (eV)  binding (meV)  shift from the last run (meV)",
-    ]
-    for n, (limit, energy) in enumerate(
-        zip(last.limit_n, last.results.exciton_energy, strict=False)
-    ):
-        binding, shift = 1e3 * (gap - limit), 1e3 * (limit - energy)
-        lines.append(f"{n + 1:>12}  {limit:11.5f}  {binding:13.2f}  {shift:29.3f}")
-    return lines

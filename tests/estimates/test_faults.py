@@ -7,7 +7,8 @@ import pytest
 
 import hpcexciton
 from hpcexciton.planning.job import load_job
-from hpcexciton.tasks.converge import converge, table
+from hpcexciton.tasks.converge import converge
+from hpcexciton.tasks.converge_table import table
 from hpcexciton.tasks.session import open_session
 from tests.helpers import HONEYCOMB, compute, error, tables
 from validation import crystals

@@ -156,8 +156,21 @@ def test_converge_lists_the_shifts_of_its_last_two_runs(tmp_path, monkeypatch, c
     monkeypatch.chdir(tmp_path)
     changes = field | {"solver_excitons": 2, "response_processes": []}
     main(["converge", str(write_input(tmp_path, tables(HONEYCOMB, 12, **changes))), "--max-runs=2"])
-    printed = capsys.readouterr().out.partition("Compare them from 12×12 to 18×18:\n")[2]
+    printed = capsys.readouterr().out.partition("In the field, from 12×12 to 18×18:\n")[2]
     heading, first, *_ = (re.split(r"\s{2,}", line.strip()) for line in printed.splitlines())
     wanted = [compute(HONEYCOMB, size, **changes).field[name][0] for size in (12, 18)]
     shown = first[heading.index(f"{name} [eV]")].split(" to ")
     assert list(map(float, shown)) == pytest.approx(wanted, rel=1e-3)
+
+
+def test_converge_waits_for_the_shifts(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    changes = B | {"solver_excitons": 2, "response_processes": []}
+    words = ["converge", str(write_input(tmp_path, tables(HONEYCOMB, 6, **changes)))]
+    words += ["--energy-tolerance=0.1", "--overwrite"]
+    assert main([*words, "--max-runs=2"]) == 1
+    assert "a shift in the field still changes by" in capsys.readouterr().out
+    assert main(words) == 0
+    size = int(re.search(r"mesh.size = \[(\d+).*shifts by under 5%", capsys.readouterr().out)[1])
+    advised, fine = (compute(HONEYCOMB, n, **changes).field for n in (size, 48))
+    assert advised["diamagnetic_shift"] == pytest.approx(fine["diamagnetic_shift"], rel=0.06)
