@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcexciton.arrays import AXES
+from hpcexciton.estimates.yardstick import MOST_ERROR
 from hpcexciton.plots import style
 from hpcexciton.plots.quantities import axis_label
 from hpcexciton.results.choice import Choice, components
@@ -22,6 +23,8 @@ def draw_study(study: Study, tolerance: float, energy_tolerance: float) -> Figur
     if len(first.exciton_energy):
         energy_s = [step.energy_change for step in later]
         curves.append(("excitons (eV)", style.RED, energy_s, energy_tolerance))
+    if any(shift_s := [step.shift_change for step in later]):
+        curves.append(("shifts in the field (fraction)", style.GREEN, shift_s, MOST_ERROR))
     for name, colour, values, limit in curves:
         changes.semilogy(
             [step.label for step in later], np.maximum(values, 1e-9), "o-", color=colour, label=name
