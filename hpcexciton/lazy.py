@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from functools import cache
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ class _Library:
         return getattr(self, part)
 
 
+@cache
 def version(library: str) -> str:
     """One that is not loaded yet stays so, if its installer has left a record."""
     if library not in sys.modules:
