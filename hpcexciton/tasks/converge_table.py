@@ -15,15 +15,17 @@ def table(study: Study) -> str:
         cuts = "time/t" not in step.results and step.results["diagnostics/window_cuts_degeneracy"]
         cut = "  (cuts a degeneracy)" if cuts else ""
         lines.append(f"{step.label:>12}  {lowest:>19}  {moved:>20}  {changed:>15}{cut}")
-    lines += _extrapolated(study.steps[-1]) + _in_field(study.steps[-2:])
+    lines += _extrapolated(study.steps[-1]) + _in_field(study.steps)
     if study.recommended is None:
         return "\n".join([*lines, "", f"NOT CONVERGED: {study.reason}."])
     setting = ", ".join(f"{key} = {value}" for key, value in study.recommended.setting.items())
     return "\n".join([*lines, "", f"Recommended: {setting}, since {study.reason}."])
 
 
-def _in_field(pair: list[Step]) -> list[str]:
-    old, new = pair[0].results, pair[-1].results
+def _in_field(steps: list[Step]) -> list[str]:
+    if len(steps) < 2:
+        return []
+    old, new = steps[-2].results, steps[-1].results
     count = min(len(old.exciton_energy), len(new.exciton_energy))
 
     def both(path: str) -> list[str]:
@@ -35,9 +37,9 @@ def _in_field(pair: list[Step]) -> list[str]:
         for name in (*LEAST_SHIFT, "ionisation_width")
         if (path := f"field/{name}") in new
     }
-    if len(pair) < 2 or not columns:
+    if not columns:
         return []
-    heading = f"In the field, from {pair[0].label} to {pair[1].label}:"
+    heading = f"In the field, from {steps[-2].label} to {steps[-1].label}:"
     return ["", heading, *aligned({"exciton": [str(n + 1) for n in range(count)]} | columns)]
 
 
